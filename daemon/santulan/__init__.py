@@ -1,0 +1,1 @@
+"""Interface metering and settlement for a State Load Despatch Centre."""

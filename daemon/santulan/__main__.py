@@ -1,0 +1,5 @@
+"""`python -m santulan`."""
+
+from santulan.cli.main import main
+
+main()

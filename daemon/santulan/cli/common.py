@@ -1,0 +1,141 @@
+"""Options and output that the commands share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, BinaryIO
+
+import typer
+
+from santulan.blocks import Period, Span
+from santulan.errors import Refusal
+
+if TYPE_CHECKING:
+    from santulan.rules.book import RuleBook
+    from santulan.tables import Table
+    from santulan.workflows.site import Site
+
+
+class Format(StrEnum):
+    TABLE = "table"
+    CSV = "csv"
+    JSON = "json"
+    XLSX = "xlsx"
+
+
+FormatOption = Annotated[
+    Format | None, typer.Option("--format", help="Default: by the ending of --out, else a table for people.")
+]
+OutOption = Annotated[Path | None, typer.Option("--out", help="Write to this file.", dir_okay=False)]
+DayOption = Annotated[str | None, typer.Option("--day", metavar="2025-07-28")]
+WeekOption = Annotated[str | None, typer.Option("--week", metavar="2025-07-28", help="Any day in the week.")]
+MonthOption = Annotated[str | None, typer.Option("--month", metavar="2025-07")]
+YearOption = Annotated[str | None, typer.Option("--year", metavar="2025-26")]
+EntityOption = Annotated[str | None, typer.Option("--entity", help="Only this entity.")]
+OnOption = Annotated[str | None, typer.Option("--on", metavar="DATE", help="Default: today.")]
+
+
+def parse_period(span: Span, text: str) -> Period:
+    try:
+        return Period.parse(span, text)
+    except Refusal as error:
+        raise typer.BadParameter(str(error)) from None
+
+
+def parse_day(text: str) -> date:
+    return parse_period("day", text).first
+
+
+def one_period(**given: str | None) -> Period:
+    """The period named by exactly one of the options, passed as day=..., week=..., month=..., year=...."""
+    spans: tuple[Span, ...] = ("day", "week", "month", "year")
+    periods = [parse_period(span, text) for span in spans if (text := given.get(span)) is not None]
+    if len(periods) != 1:
+        raise typer.BadParameter("give one period: " + " or ".join(f"--{span}" for span in given))
+    return periods[0]
+
+
+def home(context: typer.Context) -> Path:
+    return Path(context.find_root().obj["home"])
+
+
+def rule_book(context: typer.Context) -> RuleBook:
+    """The built-in packs and the site's, without opening a database."""
+    from santulan.rules.book import RuleBook
+    from santulan.settings import site_packs
+
+    return RuleBook.shipped(site_packs(home(context)))
+
+
+@contextmanager
+def open_site(context: typer.Context) -> Iterator[Site]:
+    from santulan.workflows.site import Site
+
+    with Site.open(home(context), actor=context.find_root().obj["actor"]) as site:
+        yield site
+
+
+def warn(message: str) -> None:
+    print(f"warning: {message}", file=sys.stderr)
+
+
+@contextmanager
+def working(description: str) -> Iterator[None]:
+    """Show on a terminal's stderr that long work is under way."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
+
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
+        progress.add_task(description, total=None)
+        yield
+
+
+def chosen_format(form: Format | None, out: Path | None) -> Format:
+    ending = out.suffix.lower().lstrip(".") if out else ""
+    return form or (Format(ending) if ending in ("csv", "json", "xlsx") else Format.TABLE)
+
+
+@contextmanager
+def output(out: Path | None) -> Iterator[BinaryIO]:
+    if out is None:
+        sys.stdout.flush()
+        yield sys.stdout.buffer
+        sys.stdout.buffer.flush()
+    else:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with out.open("wb") as file:
+            yield file
+
+
+def emit(tables: Sequence[Table], form: Format | None = None, out: Path | None = None) -> None:
+    """Print or write tables. CSV holds the first table alone; JSON is one table's rows, or an object of several."""
+    from santulan.statements import plain
+
+    form = chosen_format(form, out)
+    if form is Format.XLSX:
+        from santulan.statements.workbook import write_workbook
+
+        if out is None:
+            raise typer.BadParameter("a workbook needs a file: add --out FILE.xlsx")
+        out.parent.mkdir(parents=True, exist_ok=True)
+        write_workbook(tables, out)
+        return
+    with output(out) as stream:
+        if form is Format.CSV:
+            plain.write_csv(tables[0], stream)
+        elif form is Format.JSON:
+            text = plain.json_rows(tables[0]) if len(tables) == 1 else plain.json_document(tables)
+            stream.write(f"{text}\n".encode())
+        else:
+            stream.write(
+                ("\n\n".join("\n".join(plain.text_lines(table)) for table in tables) + "\n").encode()
+            )

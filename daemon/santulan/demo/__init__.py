@@ -1,0 +1,1 @@
+"""A simulated state, from meters on real sockets to issued statements."""

@@ -1,0 +1,1 @@
+"""From meter readings to the energy of points and entities. Pure."""

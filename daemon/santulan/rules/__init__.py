@@ -1,0 +1,1 @@
+"""Dated rule packs and their loader. Pure."""

@@ -1,0 +1,1 @@
+"""The daemon: ingest, jobs, metrics and health."""

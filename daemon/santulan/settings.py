@@ -1,0 +1,135 @@
+"""A site's settings: santulan.toml, the environment, and the site's rule packs."""
+
+import os
+import tomllib
+from decimal import Decimal
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, SecretStr, ValidationError, field_validator
+
+from santulan.errors import Refusal, describe
+
+SETTINGS_FILE = "santulan.toml"
+PACKS_FOLDER = "packs"
+Role = Literal["main", "check", "standby"]
+Seconds = Annotated[float, Field(gt=0, le=86_400)]
+Percent = Annotated[Decimal, Field(ge=0, le=1000)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, hide_input_in_errors=True)
+
+
+class SiteSettings(Section):
+    name: str = "State Load Despatch Centre"
+    transmission_rules: str | None = None
+    automatic_issue: bool = False
+
+
+class DatabaseSettings(Section):
+    url: SecretStr | None = None
+    timeout_seconds: Seconds = 10
+
+
+class MqttSettings(Section):
+    url: SecretStr | None = None
+    protocol: Literal["5", "3.1.1"] = "5"
+    client_id: str | None = None
+    shared_group: str | None = None
+    username: str | None = None
+    password: SecretStr | None = None
+    ca_file: Path | None = None
+    cert_file: Path | None = None
+    key_file: Path | None = None
+
+
+class ModbusSettings(Section):
+    poll_seconds: Seconds = 300
+    timeout_seconds: Seconds = 3
+
+
+class DaemonSettings(Section):
+    listen: str = Field("127.0.0.1:9650", pattern=r"^.*:\d{1,5}$")
+    name: str | None = None
+    collector: str | None = None
+    job_seconds: Seconds = 60
+    spool_megabytes: int = Field(1024, ge=0)
+    log_format: Literal["text", "json"] = "text"
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+
+
+class MeteringSettings(Section):
+    substitution: tuple[Role, ...] = Field(("main", "check", "standby"), min_length=1)
+
+    @field_validator("substitution")
+    @classmethod
+    def _each_once(cls, roles: tuple[Role, ...]) -> tuple[Role, ...]:
+        if len(set(roles)) != len(roles):
+            raise ValueError("name each role once")
+        return roles
+
+
+class ValidationSettings(Section):
+    capacity_margin_percent: Percent = Decimal(20)
+    stuck_blocks: int = Field(16, ge=2)
+    clock_seconds: int = Field(60, ge=1)
+    frequency_millihz: int = Field(30, ge=0)
+    check_percent: Percent = Decimal("0.5")
+    standby_percent: Percent = Decimal(3)
+    register_percent: Percent = Decimal("0.1")
+
+
+class Settings(Section):
+    site: SiteSettings = SiteSettings()
+    database: DatabaseSettings = DatabaseSettings()
+    mqtt: MqttSettings = MqttSettings()
+    modbus: ModbusSettings = ModbusSettings()
+    daemon: DaemonSettings = DaemonSettings()
+    metering: MeteringSettings = MeteringSettings()
+    validation: ValidationSettings = ValidationSettings()
+
+
+# Each may also be given as a file, by the same name ending in _FILE.
+ENVIRONMENT = {
+    "SANTULAN_DATABASE_URL": ("database", "url"),
+    "SANTULAN_MQTT_URL": ("mqtt", "url"),
+    "SANTULAN_MQTT_PASSWORD": ("mqtt", "password"),
+    "SANTULAN_HTTP_LISTEN": ("daemon", "listen"),
+    "SANTULAN_NAME": ("daemon", "name"),
+    "SANTULAN_COLLECTOR": ("daemon", "collector"),
+    "SANTULAN_LOG_FORMAT": ("daemon", "log_format"),
+}
+
+
+def read_text(path: Path) -> str:
+    """A text file as an editor saves it: UTF-8, with or without a byte-order mark, or UTF-16 with one."""
+    raw = path.read_bytes()
+    try:
+        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+    except UnicodeDecodeError:
+        raise Refusal(f"{path}: not UTF-8 text: save it as UTF-8") from None
+
+
+def load_settings(home: Path) -> Settings:
+    path = home / SETTINGS_FILE
+    try:
+        document: dict[str, Any] = (
+            tomllib.loads(read_text(path), parse_float=Decimal) if path.exists() else {}
+        )
+    except tomllib.TOMLDecodeError as error:
+        raise Refusal(f"{path}: not valid TOML: {error}") from None
+    for variable, (section, key) in ENVIRONMENT.items():
+        file = os.environ.get(f"{variable}_FILE")
+        value = os.environ.get(variable) or (read_text(Path(file)).strip() if file else None)
+        if value and isinstance(document.setdefault(section, {}), dict):
+            document[section][key] = value
+    try:
+        return Settings.model_validate(document)
+    except ValidationError as error:
+        raise Refusal(f"{path} or the environment: {describe(error)}") from None
+
+
+def site_packs(home: Path) -> dict[str, str]:
+    """The text of each pack in the site's packs folder, by its file's name."""
+    return {path.stem: read_text(path) for path in sorted((home / PACKS_FOLDER).glob("*.toml"))}

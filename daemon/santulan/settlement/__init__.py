@@ -1,0 +1,1 @@
+"""Deviation, sign-change, reactive, availability, fund and LC calculations. Pure."""

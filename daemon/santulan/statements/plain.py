@@ -1,0 +1,112 @@
+"""Tables as CSV, JSON and terminal text."""
+
+import json
+import textwrap
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any, BinaryIO
+
+import polars as pl
+
+from santulan.blocks import IST, ZONE_NAME
+from santulan.tables import Table
+from santulan.units import indian
+
+# A spreadsheet that opens a CSV runs a cell that starts with one of these.
+_FORMULA_START = r"^([=+\-@\t\r])"
+_PLAIN_NUMBER = r"^-?\d+(\.\d+)?$"
+
+
+def write_csv(table: Table, out: BinaryIO) -> None:
+    """Plain numbers under the column names. Text that a spreadsheet would run gets a leading apostrophe."""
+    rows = table.rows.with_columns(
+        pl.col(pl.Categorical, pl.Enum).cast(pl.String),
+        pl.col(pl.Datetime("us", "*")).dt.convert_time_zone(ZONE_NAME),
+    )
+    text = pl.col(pl.String)
+    guarded = (
+        pl.when(text.str.contains(_PLAIN_NUMBER))
+        .then(text)
+        .otherwise(text.str.replace(_FORMULA_START, "'$1"))
+    )
+    rows.with_columns(guarded).write_csv(out, datetime_format="%Y-%m-%dT%H:%M:%S%:z")
+
+
+def to_json(value: Any) -> str:
+    """JSON in which a Decimal is a number with exactly its digits."""
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{to_json(str(key))}: {to_json(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(to_json, value)) + "]"
+    if isinstance(value, date):
+        value = (value.astimezone(IST) if isinstance(value, datetime) else value).isoformat()
+    return json.dumps(value, ensure_ascii=False)
+
+
+def json_rows(table: Table) -> str:
+    return "[" + ",\n ".join(to_json(row) for row in table.rows.iter_rows(named=True)) + "]"
+
+
+def json_document(tables: Sequence[Table]) -> str:
+    """Several tables as one object, by name, each with its footer and notes."""
+    parts = (
+        f'{to_json(t.name)}: {{"title": {to_json(t.title)}, "footer": {to_json(dict(t.footer))}, '
+        f'"notes": {to_json(list(t.notes))}, "rows":\n{json_rows(t)}}}'
+        for t in tables
+    )
+    return "{" + ",\n".join(parts) + "}"
+
+
+def for_people(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, int | Decimal):
+        return indian(value)
+    if isinstance(value, datetime):
+        return f"{value.astimezone(IST):%Y-%m-%d %H:%M}"
+    return "".join(c if c.isprintable() else " " for c in str(value))
+
+
+def total_row(table: Table) -> list[Any] | None:
+    """The sums that the table asks for. A column with no value at all has no total."""
+    if not table.totals or table.rows.is_empty():
+        return None
+    sums = [
+        column.sum() if column.name in table.totals and column.count() else None
+        for column in table.rows.iter_columns()
+    ]
+    return ["Total" if sums[0] is None else sums[0], *sums[1:]]
+
+
+def text_lines(table: Table) -> Iterator[str]:
+    """Aligned columns. No figure is ever cut or wrapped to fit a terminal."""
+    total = total_row(table)
+    body = [
+        [for_people(value) for value in row] for row in [*table.rows.iter_rows(), *([total] if total else [])]
+    ]
+    headings = [table.headings.get(name, name) for name in table.rows.columns]
+    widths = [max([1, *(len(row[i]) for row in body), *map(len, h.split())]) for i, h in enumerate(headings)]
+    stacked = [textwrap.wrap(h, w, break_on_hyphens=False) for h, w in zip(headings, widths, strict=True)]
+    depth = max(map(len, stacked), default=0)
+    numeric = [dtype.is_numeric() for dtype in table.rows.dtypes]
+
+    def line(cells: Sequence[str]) -> str:
+        fitted = (c.rjust(w) if n else c.ljust(w) for c, w, n in zip(cells, widths, numeric, strict=True))
+        return "  ".join(fitted).rstrip()
+
+    rule = line(["-" * width for width in widths])
+    yield for_people(table.title)
+    if body:
+        yield from map(line, zip(*([""] * (depth - len(s)) + s for s in stacked), strict=True))
+        yield rule
+        yield from map(line, body[:-1] if total else body)
+        yield from (rule, line(body[-1])) if total else ()
+    elif not table.footer:
+        yield "(none)"
+    yield from (f"{label}: {for_people(value) or 'not known'}" for label, value in table.footer)
+    yield from map(for_people, table.notes)

@@ -1,0 +1,24 @@
+"""The one model of a table, which every report and statement is made of."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+
+import polars as pl
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows with a title. Numbers are integer or decimal columns, never floats; a null is an empty cell.
+
+    Column names are what CSV and JSON print; `headings` are what people see in their place. `totals` names
+    the columns that are summed in a last row for people, and `footer` holds labelled figures under the table.
+    """
+
+    name: str
+    title: str
+    rows: pl.DataFrame
+    headings: Mapping[str, str] = field(default_factory=dict)
+    totals: Sequence[str] = ()
+    footer: Sequence[tuple[str, Decimal | int | str | None]] = ()
+    notes: Sequence[str] = ()

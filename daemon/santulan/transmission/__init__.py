@@ -1,0 +1,1 @@
+"""Transmission loss, peaks, tariff and open access. Pure."""

@@ -1,0 +1,1 @@
+"""Load, compute, save: called alike by a command and by a job."""

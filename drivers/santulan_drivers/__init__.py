@@ -1,0 +1,1 @@
+"""Async drivers that read interface meters over Modbus and MQTT."""

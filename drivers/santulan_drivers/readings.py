@@ -1,0 +1,57 @@
+"""What a driver hands over, and to whom."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import NamedTuple, Protocol
+
+
+class Reading(NamedTuple):
+    """One block as the meter reports it, before CT and PT. None means that the meter did not say."""
+
+    meter: str
+    start: datetime  # By the meter's clock, with a zone.
+    forward_milliwh: int
+    reverse_milliwh: int
+    forward_millivarh: int | None = None
+    reverse_millivarh: int | None = None
+    frequency_millihz: int | None = None
+    voltage_v: int | None = None
+    estimated: bool = False
+
+
+class Rejected(NamedTuple):
+    """Data that could not become readings, kept with the reason."""
+
+    meter: str | None
+    origin: str  # The topic or the gateway's address.
+    payload: bytes
+    reason: str
+
+
+class Event(NamedTuple):
+    """Something about a meter that an operator should know: a reset, a clock offset, a wrong serial number."""
+
+    meter: str
+    at: datetime
+    kind: str
+    detail: str
+
+
+@dataclass
+class Batch:
+    readings: list[Reading] = field(default_factory=list)
+    rejected: list[Rejected] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+
+
+class SinkUnavailable(Exception):
+    """The batch is not durable. The driver must not acknowledge it or move a cursor, and tries again later."""
+
+
+class Sink(Protocol):
+    async def save(self, driver: str, batch: Batch) -> None:
+        """Return only once the whole batch is durable; else raise SinkUnavailable."""
+
+    async def cursors(self, meters: Sequence[str]) -> dict[str, datetime]:
+        """The start of the last block that the driver stored for each meter that has one."""

@@ -1,0 +1,1 @@
+"""Simulated meters, gateways and a state grid for test benches."""

@@ -1,0 +1,1 @@
+"""Services and builders that tests share."""
