@@ -44,8 +44,6 @@ def describe(error: "ValidationError") -> str:
     """Pydantic's findings as one line that names each key."""
     findings = []
     for item in error.errors():
-        cause = (
-            "unknown key" if item["type"] == "extra_forbidden" else item["msg"].removeprefix("Value error, ")
-        )
+        cause = "unknown key" if item["type"] == "extra_forbidden" else item["msg"].removeprefix("Value error, ")
         findings.append(": ".join(filter(None, (".".join(map(str, item["loc"])), cause))))
     return "; ".join(findings)

@@ -114,9 +114,7 @@ def read_text(path: Path) -> str:
 def load_settings(home: Path) -> Settings:
     path = home / SETTINGS_FILE
     try:
-        document: dict[str, Any] = (
-            tomllib.loads(read_text(path), parse_float=Decimal) if path.exists() else {}
-        )
+        document: dict[str, Any] = tomllib.loads(read_text(path), parse_float=Decimal) if path.exists() else {}
     except tomllib.TOMLDecodeError as error:
         raise Refusal(f"{path}: not valid TOML: {error}") from None
     for variable, (section, key) in ENVIRONMENT.items():

@@ -41,7 +41,7 @@ def share(total: int, weights: Mapping[Key, Exact]) -> dict[Key, int]:
 
     What is left after rounding down goes to the largest remainders, earlier keys first on a tie.
     """
-    whole = sum(map(Fraction, weights.values()))
+    whole = sum(Fraction(weight) for weight in weights.values())
     if whole <= 0 or any(weight < 0 for weight in weights.values()):
         raise ValueError("weights must not be negative or all zero")
     exact = {key: abs(total) * Fraction(weight) / whole for key, weight in weights.items()}

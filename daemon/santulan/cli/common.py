@@ -136,6 +136,4 @@ def emit(tables: Sequence[Table], form: Format | None = None, out: Path | None =
             text = plain.json_rows(tables[0]) if len(tables) == 1 else plain.json_document(tables)
             stream.write(f"{text}\n".encode())
         else:
-            stream.write(
-                ("\n\n".join("\n".join(plain.text_lines(table)) for table in tables) + "\n").encode()
-            )
+            stream.write(("\n\n".join("\n".join(plain.text_lines(table)) for table in tables) + "\n").encode())

@@ -36,9 +36,7 @@ def _root(
     home: Annotated[Path, typer.Option(envvar="SANTULAN_HOME", help="The site folder.")] = Path(),
     actor: Annotated[
         str | None,
-        typer.Option(
-            "--as", envvar="SANTULAN_OPERATOR", help="Who acts, for the record. Default: the login name."
-        ),
+        typer.Option("--as", envvar="SANTULAN_OPERATOR", help="Who acts, for the record. Default: the login name."),
     ] = None,
     version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True)] = False,
 ) -> None:

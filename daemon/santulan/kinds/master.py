@@ -25,9 +25,7 @@ _ORDERED = Check(
 
 
 def _ratio(name: str) -> Field:
-    return Field(
-        name, "number", f"{name}_e7", False, RATIO_PLACES, Decimal("1e-7"), 100_000, default=10**RATIO_PLACES
-    )
+    return Field(name, "number", f"{name}_e7", False, RATIO_PLACES, Decimal("1e-7"), 100_000, default=10**RATIO_PLACES)
 
 
 def _whole_days(column: str) -> Check:

@@ -38,9 +38,7 @@ class RuleBook:
     def shipped(cls, site_packs: Mapping[str, str] | None = None) -> Self:
         for name in site_packs or {}:
             if name in shipped_sources():
-                raise Refusal(
-                    f'pack {name} is built in: name the site\'s pack otherwise, with extends = "{name}"'
-                )
+                raise Refusal(f'pack {name} is built in: name the site\'s pack otherwise, with extends = "{name}"')
         return cls({**shipped_sources(), **(site_packs or {})})
 
     @property
@@ -67,9 +65,7 @@ class RuleBook:
         loaded = self.pack(pack)
         if not self.covers(pack, day):
             until = "" if loaded.last == date.max else f" to {loaded.last}"
-            raise Refusal(
-                f"pack {pack} does not cover {day}: it runs from {loaded.first}{until}. Choose another pack"
-            )
+            raise Refusal(f"pack {pack} does not cover {day}: it runs from {loaded.first}{until}. Choose another pack")
         in_force = [rule for rule in loaded.rules.get(key, ()) if rule.covers(day)]
         own = [rule for rule in in_force if rule.entity == entity]
         return next(iter(own or [rule for rule in in_force if rule.entity is None]), None)
@@ -112,9 +108,7 @@ class RuleBook:
                 for rule in rules:
                     if rule.first <= last and rule.last >= first:
                         dates = max(first, rule.first), min(last, rule.last)
-                        digest.update(
-                            repr((name, key, rule.entity, dates, rule.basis, written(rule))).encode()
-                        )
+                        digest.update(repr((name, key, rule.entity, dates, rule.basis, written(rule))).encode())
         return digest.hexdigest()
 
 

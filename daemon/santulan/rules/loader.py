@@ -59,9 +59,7 @@ def build(name: str, file: PackFile, parent: Pack | None, lender: Pack | None) -
     first = file.first or (parent.first if parent else None)
     last = file.last or (parent.last if parent else date.max)
     if first is None or last < first:
-        raise Refusal(
-            f"pack {name}: give `from`, its first date and not after `to`, or a pack that it `extends`"
-        )
+        raise Refusal(f"pack {name}: give `from`, its first date and not after `to`, or a pack that it `extends`")
     inherited = {key: list(rules) for key, rules in parent.rules.items()} if parent else {}
     if lender and file.stand_in:
         for key, rules in lender.rules.items():
@@ -73,9 +71,7 @@ def build(name: str, file: PackFile, parent: Pack | None, lender: Pack | None) -
     for key in file.confirm:
         if key not in inherited:
             raise Refusal(f"pack {name}: confirms {key}, which it does not inherit{_hint(key)}")
-        inherited[key] = [
-            replace(r, basis="confirmed") if r.basis == "assumed" else r for r in inherited[key]
-        ]
+        inherited[key] = [replace(r, basis="confirmed") if r.basis == "assumed" else r for r in inherited[key]]
     for key, entries in file.rules.items():
         inherited[key] = _dated(name, key, entries, first, last) + inherited.get(key, [])
     for key, rules in inherited.items():

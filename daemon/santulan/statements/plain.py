@@ -25,11 +25,7 @@ def write_csv(table: Table, out: BinaryIO) -> None:
         pl.col(pl.Datetime("us", "*")).dt.convert_time_zone(ZONE_NAME),
     )
     text = pl.col(pl.String)
-    guarded = (
-        pl.when(text.str.contains(_PLAIN_NUMBER))
-        .then(text)
-        .otherwise(text.str.replace(_FORMULA_START, "'$1"))
-    )
+    guarded = pl.when(text.str.contains(_PLAIN_NUMBER)).then(text).otherwise(text.str.replace(_FORMULA_START, "'$1"))
     rows.with_columns(guarded).write_csv(out, datetime_format="%Y-%m-%dT%H:%M:%S%:z")
 
 
@@ -77,8 +73,7 @@ def total_row(table: Table) -> list[Any] | None:
     if not table.totals or table.rows.is_empty():
         return None
     sums = [
-        column.sum() if column.name in table.totals and column.count() else None
-        for column in table.rows.iter_columns()
+        column.sum() if column.name in table.totals and column.count() else None for column in table.rows.iter_columns()
     ]
     return ["Total" if sums[0] is None else sums[0], *sums[1:]]
 
@@ -86,9 +81,7 @@ def total_row(table: Table) -> list[Any] | None:
 def text_lines(table: Table) -> Iterator[str]:
     """Aligned columns. No figure is ever cut or wrapped to fit a terminal."""
     total = total_row(table)
-    body = [
-        [for_people(value) for value in row] for row in [*table.rows.iter_rows(), *([total] if total else [])]
-    ]
+    body = [[for_people(value) for value in row] for row in [*table.rows.iter_rows(), *([total] if total else [])]]
     headings = [table.headings.get(name, name) for name in table.rows.columns]
     widths = [max([1, *(len(row[i]) for row in body), *map(len, h.split())]) for i, h in enumerate(headings)]
     stacked = [textwrap.wrap(h, w, break_on_hyphens=False) for h, w in zip(headings, widths, strict=True)]
