@@ -43,6 +43,7 @@ class Batch:
     readings: list[Reading] = field(default_factory=list)
     rejected: list[Rejected] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
+    retained: bool = False  # A broker's replay of old messages: store it, but it is no sign of life.
 
 
 class SinkUnavailable(Exception):

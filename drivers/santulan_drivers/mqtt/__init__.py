@@ -1,0 +1,1 @@
+"""Meters that publish their blocks to an MQTT broker."""

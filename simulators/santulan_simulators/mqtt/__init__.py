@@ -1,0 +1,1 @@
+"""Simulated MQTT meters, and a broker for them."""

@@ -1,0 +1,114 @@
+import asyncio
+import logging
+
+import pytest
+
+from santulan_drivers.mqtt.driver import MqttDriver, MqttOptions, load_profiles
+from santulan_drivers.readings import Reading
+from tests.drivers.mqtt.rig import MIDNIGHT, MemorySink, block, publish, running, until
+from tests.support.broker import Embedded, Mosquitto
+
+
+async def test_blocks_arrive_in_order_singly_and_in_arrays(broker, protocol):
+    sink = MemorySink()
+    async with running(sink, broker.url, protocol=protocol):
+        await publish(broker, [*range(50), f"[{block(50)},{block(51)}]"])
+        await until(lambda: len(sink.numbers) == 52)
+    assert sink.numbers == list(range(52))
+    assert sink.batches[0].readings[0] == Reading("M1", MIDNIGHT, 0, 0)
+
+
+async def test_qos_0_is_stored_and_not_acknowledged(broker):
+    sink = MemorySink()
+    async with running(sink, broker.url) as driver:
+        await publish(broker, [1], qos=0)
+        await until(lambda: sink.numbers)
+        await publish(broker, [2])
+        await until(lambda: len(sink.numbers) == 2)
+        assert (sink.numbers, driver.problem) == ([1, 2], None)
+
+
+async def test_a_vendors_topic_is_subscribed_too(broker, tmp_path):
+    (tmp_path / "vendor.toml").write_text('topic = "site/+/{meter}"')
+    sink = MemorySink()
+    async with running(sink, broker.url, profiles=load_profiles(tmp_path)):
+        await publish(broker, [7], topic="site/north/V9")
+        await until(lambda: sink.numbers)
+    assert sink.batches[0].readings[0].meter == "V9"
+
+
+async def test_mqtt_5_falls_back_and_says_so(caplog):
+    with Embedded() as broker, caplog.at_level(logging.INFO):
+        async with running(MemorySink(), broker.url, protocol="5") as driver:
+            assert driver.subscribed
+    assert "did not take MQTT 5: using 3.1.1" in caplog.text
+
+
+async def test_a_sink_that_is_down_gets_the_batch_again(broker):
+    sink = MemorySink(down=True)
+    async with running(sink, broker.url):
+        await publish(broker, range(10))
+        await until(lambda: sink.tries >= 2)
+        sink.down = False
+        await until(lambda: len(sink.numbers) >= 10)
+    assert sink.numbers == list(range(10))
+
+
+async def test_cancellation_drains_what_is_held(broker):
+    sink = MemorySink()
+    sink.gate.clear()
+    async with running(sink, broker.url) as driver:
+        await publish(broker, [0])
+        await until(lambda: sink.tries)
+        await publish(broker, range(1, 10))
+        await until(lambda: driver.held == 10)
+        asyncio.get_running_loop().call_later(0.05, sink.gate.set)
+    assert (sink.numbers, driver.subscribed) == (list(range(10)), False)
+
+
+async def test_cancellation_does_not_wait_for_a_sink_that_hangs(broker, monkeypatch):
+    monkeypatch.setattr("santulan_drivers.mqtt.driver.DRAIN_SECONDS", 0.05)
+    sink = MemorySink()
+    sink.gate.clear()
+    async with running(sink, broker.url) as driver:
+        await publish(broker, [0])
+        await until(lambda: sink.tries)
+    assert (sink.numbers, driver.held) == ([], 1)
+
+
+async def test_a_sinks_own_error_ends_the_run_with_nothing_acknowledged(mosquitto):
+    class Broken(MemorySink):
+        async def save(self, driver, batch):
+            raise ZeroDivisionError
+
+    driver = MqttDriver(Broken(), MqttOptions(mosquitto.url), load_profiles())
+    task = asyncio.create_task(driver.run())
+    await until(lambda: driver.subscribed)
+    await publish(mosquitto, [4])
+    with pytest.raises(ZeroDivisionError):
+        await task
+    async with running(sink := MemorySink(), mosquitto.url):
+        await until(lambda: sink.numbers == [4])
+
+
+async def test_a_broker_that_starts_late_is_found(tmp_path):
+    broker = Mosquitto(tmp_path)
+    async with running(MemorySink(), broker.url, wait=False) as driver:
+        await until(lambda: driver.problem)
+        assert f"127.0.0.1:{broker.port}" in driver.problem
+        with broker:
+            await until(lambda: driver.subscribed)
+            assert driver.problem is None
+
+
+async def test_a_shared_group_splits_the_stream(mosquitto, protocol):
+    one, two = MemorySink(), MemorySink()
+    shared = {"shared_group": "sldc", "protocol": protocol}
+    async with (
+        running(one, mosquitto.url, client_id="a", **shared),
+        running(two, mosquitto.url, client_id="b", **shared),
+    ):
+        await publish(mosquitto, range(100))
+        await until(lambda: len(one.numbers + two.numbers) >= 100)
+    assert sorted(one.numbers + two.numbers) == list(range(100))
+    assert one.numbers and two.numbers
