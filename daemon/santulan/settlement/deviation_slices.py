@@ -1,0 +1,103 @@
+"""Cuts a block's deviation into slices at its volume limits, and gives each slice its percentage of the rate.
+
+Energy here is in millionths of a Wh (`_uwh`), in which every limit is a whole number.
+"""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from santulan.errors import Refusal
+from santulan.rules.keys.deviation import MAX_CHARGE_PERCENT, Band, Treatment
+from santulan.settlement.deviation_rates import CENTIHERTZ, NO_FREQUENCY, Needs
+from santulan.settlement.rule_groups import WHOLE_E2, Rules, block_energy, scaled
+
+UWH_PER_WH = 10**6
+_MWH_PLACES = 12
+_PLAIN = (Band.model_validate({"long": [100], "short": [-100]}),)
+
+
+def sliced(rules: Rules, name: str, treatment: Treatment, blocks: pl.DataFrame) -> tuple[pl.DataFrame, int, Needs]:
+    """Add limit_N_uwh, slice_N_uwh and percent_N_e2, from 1, and return how many slices there are."""
+    limits, needs = _limits(rules, treatment) if treatment.limits else ([], {})
+    bands = rules.value(f"deviation.table.{treatment.table}") if treatment.table else _PLAIN
+    if len(limits) >= len(bands[0].long):
+        raise Refusal(
+            f"pack {rules.pack}: {name} has {len(limits)} volume limits on {rules.day}, so its table needs "
+            f"{len(limits) + 1} slices: correct deviation.table.{treatment.table} or the limits"
+        )
+    size = pl.col("deviation_wh").abs() * UWH_PER_WH
+    if (rounding := rules.peek("deviation.energy_rounding")) and name in rounding.treatments:
+        unit = 10 ** (_MWH_PLACES - rules.value("deviation.energy_rounding").mwh_decimals)
+        size, *limits = ((energy + unit // 2) // unit * unit for energy in (size, *limits))
+    edges = {f"limit_{n}_uwh": limit for n, limit in enumerate(limits, 1)}
+    reached = [pl.lit(0), *(pl.col("size_uwh").clip(upper_bound=pl.col(edge)) for edge in edges), pl.col("size_uwh")]
+    count = len(limits) + 1
+    blocks = blocks.with_columns(size_uwh=size, _line=_line(bands), **edges).with_columns(
+        *((reached[n + 1] - reached[n]).alias(f"slice_{n + 1}_uwh") for n in range(count)),
+        *(pl.lit(_column(rules, bands, n)).gather("_line").alias(f"percent_{n + 1}_e2") for n in range(count)),
+    )
+    return blocks, count, needs | ({"frequency": NO_FREQUENCY} if len(bands) > 1 else {})
+
+
+def _limits(rules: Rules, treatment: Treatment) -> tuple[list[pl.Expr], Needs]:
+    percents = rules.get(f"deviation.limit_percent.{treatment.limits}") or ()
+    powers = rules.get(f"deviation.limit_mw.{treatment.limits}") or ()
+    fixed = [pl.lit(block_energy(mw, _MWH_PLACES), pl.Int64) for mw in powers]
+    if not percents:
+        return fixed, {}
+    base, needs = _limit_base(rules, treatment)
+    shares = [base * scaled(percent, 2) for percent in percents]
+    if not fixed:
+        return shares, needs
+    if len(fixed) != len(shares):
+        raise Refusal(
+            f"pack {rules.pack}: deviation.limit_percent.{treatment.limits} and deviation.limit_mw.{treatment.limits} "
+            f"differ in length on {rules.day}: give each limit both ways"
+        )
+    pairs = zip(shares, fixed, strict=True)
+    if treatment.choose == "least":
+        return [share.clip(upper_bound=mw) for share, mw in pairs], needs
+    return [pl.when(shares[0] > fixed[0]).then(mw).otherwise(share) for share, mw in pairs], needs
+
+
+def _limit_base(rules: Rules, treatment: Treatment) -> tuple[pl.Expr, Needs]:
+    """What the percentage limits are taken of, in hundredths of a Wh."""
+    schedule = pl.col("schedule_wh")
+    if treatment.limits_of == "capacity":
+        share = rules.get(f"deviation.capacity_share.{treatment.limits}")
+        share = 100 if share is None else share
+        if share == 0:
+            return schedule.abs() * 100, {}
+        capacity = pl.col("capacity_wh")
+        return capacity.abs() * share + schedule.abs() * (100 - share), {"capacity": capacity.is_null()}
+    base = (schedule + pl.col("ancillary_wh") if treatment.limits_of == "despatch" else schedule).abs()
+    floor = rules.get("deviation.limit_floor_mw")
+    return (base.clip(lower_bound=block_energy(floor)) if floor else base) * 100, {}
+
+
+def _steps(bands: Sequence[Band]) -> range:
+    """The frequencies, in 0.01 Hz, over which a table changes, from one step inside its first band."""
+    starts = [scaled(band.from_hz, 2) for band in bands if band.from_hz]
+    return range(starts[0] - 1, starts[-1] + 1) if starts else range(1)
+
+
+def _line(bands: Sequence[Band]) -> pl.Expr:
+    """Where a block's percentages stand in `_column`."""
+    steps = _steps(bands)
+    side = pl.col("long").cast(pl.Int64)
+    return (CENTIHERTZ.clip(steps[0], steps[-1]) - steps[0]) * 2 + side if len(steps) > 1 else side
+
+
+def _column(rules: Rules, bands: Sequence[Band], index: int) -> pl.Series:
+    """One slice's percentage, short then long, at each step of frequency."""
+    percents = []
+    starts = {scaled(band.from_hz, 2): band for band in bands if band.from_hz}
+    band, above = bands[0], 0
+    for step in _steps(bands):
+        band, above = (starts[step], 0) if step in starts else (band, above + 1)
+        for side, slope in ((band.short, band.short_step), (band.long, band.long_step)):
+            percents.append(int(100 * (side[index] + (slope * above if index == 0 else 0))))
+    if max(map(abs, percents)) * 100 > MAX_CHARGE_PERCENT * WHOLE_E2:
+        raise Refusal(f"pack {rules.pack}: a table's steps take it past {MAX_CHARGE_PERCENT}%: correct the step")
+    return pl.Series(percents, dtype=pl.Int64)

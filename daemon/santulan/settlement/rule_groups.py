@@ -1,0 +1,117 @@
+"""Splits rows into groups that the same rules govern, so that a rule is looked up once a group and not once a row."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+import polars as pl
+
+from santulan.blocks import BLOCKS_PER_HOUR, DAY
+from santulan.errors import Refusal
+from santulan.rules.book import RuleBook
+from santulan.rules.model import Rule
+from santulan.units import nearest
+
+POSITION = "_position"
+WHOLE_E2 = 100 * 100  # 100%, where a percentage is held with two decimals.
+
+
+@dataclass(frozen=True)
+class Rules:
+    """What a pack says to one group of rows. `asked` holds the rules that were used, for an explanation."""
+
+    book: RuleBook
+    pack: str
+    day: date
+    entity_class: str = ""
+    entity: str | None = None
+    asked: dict[str, Rule] = field(default_factory=dict)
+
+    def peek(self, key: str) -> Any:
+        """The value, or None, without counting it as used."""
+        rule = self.book.peek(self.pack, key, self.day, self.entity)
+        return rule.value if rule else None
+
+    def get(self, key: str) -> Any:
+        if rule := self.book.peek(self.pack, key, self.day, self.entity):
+            self.asked[key] = rule
+        return self.book.get(self.pack, key, self.day, self.entity)
+
+    def value(self, key: str) -> Any:
+        self.get(key)
+        return self.book.value(self.pack, key, self.day, self.entity)
+
+
+def scaled(value: Decimal, places: int) -> int:
+    """A pack's number as the columns hold it."""
+    return nearest(value.scaleb(places))
+
+
+def block_energy(megawatts: Decimal, places: int = 6) -> int:
+    """A block's energy at this power, in Wh unless `places` says another fraction of a MWh."""
+    return nearest(megawatts.scaleb(places) / BLOCKS_PER_HOUR)
+
+
+def groups(rows: pl.DataFrame, book: RuleBook, subject: str) -> Iterator[tuple[Rules, pl.DataFrame]]:
+    """Rows by pack, class (if they have one), stretch of days with no change of rule, and entity with its own rules.
+
+    Only keys that start with `subject` split a group. The parts keep their order, and lose the text columns.
+    """
+    packs = [book.pack(name) for name in rows["rules"].unique()]
+    rules = [rule for pack in packs for key, dated in pack.rules.items() if key.startswith(subject) for rule in dated]
+    spans = {(pack.first, pack.last) for pack in packs} | {(rule.first, rule.last) for rule in rules}
+    changes = sorted({first for first, _ in spans} | {last + DAY for _, last in spans if last < date.max})
+    keys = {"_stretch": pl.lit(pl.Series(changes, dtype=pl.Date)).search_sorted(pl.col("date"), side="right")}
+    if special := sorted({rule.entity for rule in rules if rule.entity}):
+        keys["_own"] = pl.when(pl.col("entity").is_in(special)).then("entity")
+    by = [name for name in ("rules", "class") if name in rows.columns] + list(keys)
+    places = rows.with_columns(**keys).select(by).with_row_index(POSITION).group_by(by).agg(POSITION)
+    numbers = rows.select(pl.exclude(pl.String))
+    for key, positions in zip(places.sort(by).select(by).to_dicts(), places.sort(by)[POSITION], strict=True):
+        part = numbers[positions].with_columns(positions.alias(POSITION))
+        day = part.select(pl.col("date").min()).item()
+        book.peek(key["rules"], subject, day)  # Refuses a day that the pack does not cover.
+        yield Rules(book, key["rules"], day, key.get("class", ""), key.get("_own")), part
+
+
+def in_order(parts: Sequence[pl.DataFrame], schema: dict[str, Any]) -> pl.DataFrame:
+    """The parts' columns of `schema`, with every row back in its place."""
+    if not parts:
+        return pl.DataFrame(schema=schema)
+    whole = pl.concat(part.select(POSITION, *schema).cast(pl.Schema(schema)) for part in parts).rechunk()
+    places = pl.int_range(whole.height, dtype=pl.UInt32, eager=True)
+    return whole.drop(POSITION)[places.clone().scatter(whole[POSITION], places)]
+
+
+def by_group(
+    rows: pl.DataFrame,
+    book: RuleBook,
+    subject: str,
+    work: Callable[[Rules, pl.DataFrame], pl.DataFrame],
+    schema: dict[str, Any],
+) -> pl.DataFrame:
+    """The columns of `schema` that `work` gives for each group, in the order of `rows`."""
+    return in_order([work(rules, part) for rules, part in groups(rows, book, subject)], schema)
+
+
+def refuse_beyond(rows: pl.DataFrame, bounds: dict[str, int]) -> None:
+    """Integer columns wrap silently, so a figure outside the range that the arithmetic was sized for is refused."""
+    for name, bound in bounds.items():
+        if name in rows.columns and (found := ~rows[name].is_between(-bound, bound)).any():
+            row = rows.filter(found).row(0, named=True)
+            where = f"{row['entity']}, {row['date']}" + (f", block {row['block']}" if "block" in row else "")
+            raise Refusal(f"{where}: {name} is {row[name]}, too large to price (at most {bound}): check its unit")
+
+
+def lacking(needs: dict[str, pl.Expr], names: Sequence[str]) -> pl.Expr:
+    """A bit for each of `names` whose condition in `needs` holds. Text for a million rows would be slow to carry."""
+    bits = [need.fill_null(False).cast(pl.UInt8) * (1 << names.index(name)) for name, need in needs.items()]
+    return pl.sum_horizontal(bits).cast(pl.UInt8)
+
+
+def lacking_text(bits: pl.Expr, names: Sequence[str]) -> pl.Expr:
+    """`lacking` in words, such as "no frequency, no normal rate"; null where nothing lacks."""
+    texts = [", ".join(f"no {n}" for i, n in enumerate(names) if code >> i & 1) for code in range(1 << len(names))]
+    return pl.lit(pl.Series([text or None for text in texts], dtype=pl.String)).gather(bits)
