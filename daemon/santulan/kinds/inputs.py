@@ -120,6 +120,14 @@ REGIONAL_SIGN_CHANGE = Kind(
     (DATE, BLOCK, money("charge"), energy("energy")),
 )
 
+REGIONAL_BILLS = Kind(
+    "regional-bills",
+    "The regional deviation bill on the state for a week, positive when the state receives",
+    ("date",),
+    (Field("week", "date", "date", True), Field("received_on", "date", required=True), money("amount", signed=True)),
+    (Check("week", lambda: pl.col("date").dt.weekday() != 1, "is not a Monday: give the week's first day"),),
+)
+
 GAMING = Kind(
     "gaming",
     "The Commission's orders on gaming: the share of a block's receivable that is disallowed",
@@ -144,9 +152,9 @@ PRICE_BLOCKS = Kind(
         CLASS,
         DATE,
         BLOCK,
-        frequency(required=False),
-        replace(_SCHEDULE, required=False),
-        energy("actual"),
+        replace(frequency(required=False), headed=True),
+        replace(_SCHEDULE, required=False, headed=True),
+        replace(energy("actual"), headed=True),
         _ANCILLARY,
         *_RATES,
         _CAPACITY,
@@ -154,4 +162,4 @@ PRICE_BLOCKS = Kind(
     ),
 )
 
-KINDS = (READINGS, REGISTERS, SCHEDULES, FREQUENCY, PRICES, REGIONAL_SIGN_CHANGE, GAMING)
+KINDS = (READINGS, REGISTERS, SCHEDULES, FREQUENCY, PRICES, REGIONAL_SIGN_CHANGE, REGIONAL_BILLS, GAMING)

@@ -33,7 +33,8 @@ class Field:
       drop them. `low` and `high` are inclusive, in the file's unit.
 
     `stored` is the column's name in frames and SQL, where it differs from `header`. `default` is the held value
-    of a blank cell. `power` names another header that gives this MWh column as average MW.
+    of a blank cell. `power` names another header that gives this MWh column as average MW. `headed` means that
+    a file must have the column, though its cells may be blank.
     """
 
     header: str
@@ -47,6 +48,7 @@ class Field:
     choices: Sequence[str] = ()
     default: int | str | bool | None = None
     power: str = ""
+    headed: bool = False
 
     @property
     def column(self) -> str:

@@ -1,0 +1,94 @@
+"""From a CSV, with any usual separator, to a grid that is read a piece at a time."""
+
+import csv
+import io
+import re
+from collections.abc import Callable, Iterator
+from itertools import chain
+from typing import BinaryIO
+
+import polars as pl
+
+from santulan.files import text
+from santulan.files.grid import HEAD_ROWS, Grid, Line, frame_of, tidied
+from santulan.files.limits import MAX_COLUMNS, MAX_LINE_BYTES, MAX_SHEET_CELLS, invalid
+
+_SEPARATORS = "\t;|,"
+
+
+def read_delimited(
+    stream: BinaryIO, file: str, encoding: str | None, is_header: Callable[[str], bool], notes: list[str]
+) -> Grid:
+    pieces = text.pieces(stream, file, encoding, notes)
+    first = next(pieces, "")
+    if first.lstrip().startswith(("<", "%PDF", "{")):
+        raise invalid(file, "is a web page, XML, JSON or PDF, not a table: open it and save it as CSV or XLSX")
+    if declared := re.match(r'"?sep=([\t;|,])"?(?=\n)', first):  # Excel's own hint.
+        separator, first = declared[1], first[declared.end() :]
+    else:
+        head = first[:MAX_LINE_BYTES].lstrip("\n").split("\n", HEAD_ROWS)[:HEAD_ROWS]
+        separator = max(_SEPARATORS, key=lambda candidate: _fit(head, candidate, is_header))
+    frames = _frames(chain([first], pieces), file, separator)
+    return Grid(file, next(frames), frames, separator)
+
+
+def _fit(head: list[str], separator: str, is_header: Callable[[str], bool]) -> tuple[int, int]:
+    rows = [line.split(separator, MAX_COLUMNS) for line in head if separator in line]
+    return max((sum(map(is_header, cells)) for cells in rows), default=0), len(rows)
+
+
+def _frames(pieces: Iterator[str], file: str, separator: str) -> Iterator[pl.DataFrame]:
+    row = 1
+    for piece in pieces:
+        frame = _on_columns(piece, separator, row)
+        if frame is None:
+            if piece.count('"') % 2:  # The piece may end inside a quoted cell.
+                piece += _to_closing_quote(pieces)
+            frame = frame_of(file, _by_line(piece, file, separator, row))
+        yield frame
+        row += piece.count("\n")
+
+
+def _to_closing_quote(pieces: Iterator[str]) -> str:
+    taken = ""
+    while len(taken) < 4 * text.PIECE_CHARACTERS and not taken.count('"') % 2 and (piece := next(pieces, "")):
+        taken += piece
+    return taken
+
+
+def _on_columns(piece: str, separator: str, row: int) -> pl.DataFrame | None:
+    """Split by Polars, if each line is one row and is quoted in the standard way."""
+    if '"' in piece:
+        standard = f'^(?:(?:"(?:[^"\n]|"")*"|[^"\n{separator}]*)[\n{separator}])*$'
+        if not pl.Series([piece]).str.contains(standard).item():
+            return None
+    width = 1 + max(line.count(separator) for line in piece[:MAX_LINE_BYTES].split("\n", HEAD_ROWS)[:HEAD_ROWS])
+    height = piece.count("\n")
+    if width > MAX_COLUMNS or width * height > 2 * MAX_SHEET_CELLS:
+        return None
+    header = separator.join(map(str, range(width)))
+    try:
+        frame = pl.read_csv(
+            f"{header}\n{piece}".encode(), separator=separator, infer_schema=False, truncate_ragged_lines=False
+        )
+    except pl.exceptions.PolarsError:
+        return None
+    if frame.height != height:
+        return None
+    return tidied(frame.select(pl.int_range(row, row + height, dtype=pl.Int64).alias("row"), pl.all()))
+
+
+def _by_line(piece: str, file: str, separator: str, first_row: int) -> list[Line]:
+    # Strict parsing, which finds a quote left open, would also refuse spaces after a closing quote.
+    piece = re.sub(f'(?<=[^"\n{separator}]") +(?=[\n{separator}])', "", piece)
+    reader = csv.reader(io.StringIO(piece), delimiter=separator, skipinitialspace=True, strict=True)
+    lines, row = [], first_row
+    try:
+        for cells in reader:
+            if cells:
+                lines.append((row, cells))
+            row = first_row + reader.line_num
+    except csv.Error:
+        cause = 'a quote (") is not closed where its cell ends, or the cell is too long: close or double the quote'
+        raise invalid(file, cause, row) from None
+    return lines
