@@ -1,0 +1,153 @@
+"""One connection to one bus, with one read in flight. The only module that imports pymodbus.
+
+It uses pymodbus's requests, framers and serial transport but not its client, which takes a reply with transaction
+id 0 as an answer, waits out the timeout on a closed connection, and on Python 3.11 can swallow a cancellation.
+"""
+
+import asyncio
+import logging
+import termios
+
+from pymodbus.framer import FramerRTU, FramerSocket
+from pymodbus.pdu import DecodePDU
+from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
+from pymodbus.transport.serialtransport import SerialTransport
+
+from santulan_drivers.modbus.address import Address
+from santulan_drivers.modbus.planning import Request
+from santulan_drivers.modbus.profile import Profile
+
+# These two are all that the driver can send: it never writes to a meter.
+_READS = {"holding": ReadHoldingRegistersRequest, "input": ReadInputRegistersRequest}
+_EXCEPTIONS = {1: "illegal function", 2: "illegal address", 3: "illegal value", 4: "device failure", 6: "busy"}
+_GATEWAY_EXCEPTIONS = (10, 11)  # The gateway has no path to the unit, or got no reply from it.
+_QUIET_SECONDS = 0.5
+_LONGEST_FRAME = 260
+
+logging.getLogger("pymodbus.logging").setLevel(logging.CRITICAL)  # The driver reports each fault itself, once.
+
+
+class ModbusFault(Exception):
+    """A read that gave no usable answer."""
+
+
+class Unreachable(ModbusFault):
+    """The gateway or the serial device cannot be opened."""
+
+
+class NoReply(ModbusFault):
+    """The meter did not answer, or the connection closed first."""
+
+
+class BadReply(ModbusFault):
+    """The answer is a refusal, or is not the one asked for."""
+
+
+class _Connection(asyncio.Protocol):
+    """Hands the reply that matches the request to whoever waits for it, and drops every other frame."""
+
+    def __init__(self, rtu: bool) -> None:
+        self.framer = (FramerRTU if rtu else FramerSocket)(DecodePDU(False))
+        self.lost = False
+        self._buffer, self._expected = b"", (0, 0)
+        self._reply: asyncio.Future[bytes] | None = None
+
+    def expect(self, unit: int, transaction: int) -> asyncio.Future[bytes]:
+        self._buffer, self._expected = b"", (unit, transaction)
+        self._reply = asyncio.get_running_loop().create_future()
+        return self._reply
+
+    def data_received(self, data: bytes) -> None:
+        self._buffer += data
+        while self._buffer:
+            used, unit, transaction, pdu = self.framer.decode(self._buffer)
+            if not used:
+                break
+            self._buffer = self._buffer[used:]
+            if pdu and (unit, transaction) == self._expected and self._reply and not self._reply.done():
+                self._reply.set_result(pdu)
+        self._buffer = self._buffer[-2 * _LONGEST_FRAME :]
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        self.lost = True
+        self.give_up("the connection closed before the reply")
+
+    def give_up(self, reason: str) -> None:
+        if self._reply and not self._reply.done():
+            self._reply.set_exception(NoReply(reason))
+
+
+class Link:
+    """Connects when first needed. Its owner makes one read at a time."""
+
+    def __init__(self, address: Address, timeout_seconds: float) -> None:
+        self.address, self.timeout_seconds = address, timeout_seconds
+        self._rtu = address.framing != "tcp"
+        self._open: tuple[asyncio.Transport, _Connection] | None = None
+        self._transaction = 0
+        self._quiet_until = 0.0
+        # RTU frames are parted by 3.5 characters of silence, and by 1.75 ms above 19,200 baud.
+        self._gap_seconds = max(3.5 * 11 / address.baud, 0.00175) if address.framing == "serial" else 0.0
+
+    async def read(self, unit: int, profile: Profile, request: Request, timeout_seconds: float | None = None) -> bytes:
+        """The bytes of exactly the registers asked for, or a ModbusFault."""
+        if pause := max(self._gap_seconds, profile.quirks.pause_seconds):
+            await asyncio.sleep(pause)
+        transport, connection = self._open if self._open and not self._open[1].lost else await self._connect()
+        self._transaction = connection.framer.next_transaction_id(self._transaction)
+        ask = _READS[profile.table](
+            address=request.address, count=request.size, dev_id=unit, transaction_id=self._transaction
+        )
+        reply = connection.expect(unit, self._transaction)
+        seconds = timeout_seconds or self.timeout_seconds
+        timer = reply.get_loop().call_later(seconds, connection.give_up, "no reply in time")
+        try:
+            transport.write(connection.framer.buildFrame(ask))
+            pdu = await reply
+        except BaseException:
+            self.close()
+            raise
+        finally:
+            timer.cancel()
+        if len(pdu) == 2 and pdu[0] == ask.function_code | 0x80:
+            raise _refusal(pdu[1], request)
+        if len(pdu) != 2 + 2 * request.size or pdu[0] != ask.function_code or pdu[1] != 2 * request.size:
+            raise self.distrust(f"asked for {request.size} registers and got {max(len(pdu) - 2, 0) // 2}")
+        return pdu[2:]
+
+    def distrust(self, reason: str) -> BadReply:
+        """Drop the connection after a reply that was not the answer, since the true one may be on its way."""
+        self.close()
+        return BadReply(reason)
+
+    def close(self) -> None:
+        if self._open:
+            self._open[0].abort()
+            self._open = None
+            if self._rtu:  # RTU has no transaction id, so a late reply must be let pass before the next request.
+                self._quiet_until = asyncio.get_running_loop().time() + min(_QUIET_SECONDS, self.timeout_seconds)
+
+    async def _connect(self) -> tuple[asyncio.Transport, _Connection]:
+        self.close()
+        loop, address, connection = asyncio.get_running_loop(), self.address, _Connection(self._rtu)
+        await asyncio.sleep(self._quiet_until - loop.time())
+        transport: asyncio.Transport
+        try:
+            if address.framing == "serial":
+                line = (address.baud, 8, address.parity, address.stopbits)
+                transport = SerialTransport(loop, connection, address.host, *line, 0)
+                transport.setup()
+            else:
+                async with asyncio.timeout(self.timeout_seconds):
+                    transport, _ = await loop.create_connection(lambda: connection, address.host, address.port)
+        except (OSError, ValueError, termios.error) as error:
+            raise Unreachable(f"cannot open {address}: {str(error) or 'no answer in time'}") from None
+        self._open = transport, connection
+        return self._open
+
+
+def _refusal(code: int, request: Request) -> ModbusFault:
+    if code in _GATEWAY_EXCEPTIONS:
+        return NoReply(f"the gateway cannot reach the unit (exception {code})")
+    last = request.address + request.size - 1
+    return BadReply(f"registers {request.address} to {last} refused: {_EXCEPTIONS.get(code, f'exception {code}')}")

@@ -1,0 +1,178 @@
+"""One bus: whose turn it is, how long to wait for each, and when to save."""
+
+import asyncio
+import contextlib
+import logging
+import time
+from collections import deque
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
+
+from santulan_drivers.modbus.address import Address
+from santulan_drivers.modbus.backoff import Backoff
+from santulan_drivers.modbus.link import Link, ModbusFault, NoReply, Unreachable
+from santulan_drivers.modbus.meter import BLOCK, PolledMeter, WrongMeter, block_start
+from santulan_drivers.modbus.saving import size
+from santulan_drivers.readings import Batch, SinkUnavailable
+
+Outcome = Literal["ok", "partial", "unreachable", "sink_unavailable"]
+
+_FIRST_ROUND_SECONDS = 25  # The most that newly dead meters can cost the others on their bus, all together.
+_SAVE_AFTER_SECONDS = 5
+_SAVE_AFTER_ROWS = 500
+_UNSAVED_ROWS_A_METER = 96
+_LONGEST_RECONNECT_SECONDS = 15
+_WAKE_SECONDS = (1, 20, 40)  # After a boundary. The later two are only for meters that had not yet closed the block.
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """What all the buses of a driver share."""
+
+    now: Callable[[], datetime]
+    poll_seconds: float
+    timeout_seconds: float
+    resume: Callable[[], Awaitable[None]]  # Gives every new meter its cursor.
+    save: Callable[[Batch], Awaitable[None]]
+    on_poll: Callable[[str, float, Outcome], None] | None
+
+
+class Bus:
+    """Owns the link. What it has read stays with it, and is offered again, until the sink has taken it."""
+
+    def __init__(self, address: Address, terms: Terms) -> None:
+        self.meters: list[PolledMeter] = []
+        self.link = Link(address, terms.timeout_seconds)
+        self._terms, self._address, self._name = terms, address, str(address)
+        self._unsaved, self._saved_at, self._sink_down = Batch(), 0.0, False
+        self._backoff = Backoff(_LONGEST_RECONNECT_SECONDS, terms.now)
+        self._polling, self._changed = asyncio.Lock(), asyncio.Event()
+
+    def set_meters(self, address: Address, meters: list[PolledMeter]) -> None:
+        """Take effect from the next poll, which starts at once. The address may have a new framing or speed."""
+        if meters != self.meters or str(address) != self._name:
+            self.meters, self._address, self._name = meters, address, str(address)
+            self._changed.set()
+
+    async def run(self) -> None:
+        """Poll until cancelled, or until the bus has no meters and nothing left to save."""
+        try:
+            while self.meters or size(self._unsaved):
+                self._changed.clear()
+                began = self._terms.now()
+                await self.poll(give_way=True)
+                with contextlib.suppress(TimeoutError):
+                    async with asyncio.timeout(self.seconds_to_next_poll(began)):
+                        await self._changed.wait()
+        finally:
+            self.link.close()
+
+    def seconds_to_next_poll(self, last_began: datetime) -> float:
+        if self._backoff.failures:
+            return self._backoff.seconds_left()
+        now = self._terms.now()
+        boundary = block_start(now)
+        awaited = any(m.cursor and m.cursor + BLOCK < boundary and not m.backoff.failures for m in self.meters)
+        wakes = (*(_WAKE_SECONDS if awaited else _WAKE_SECONDS[:1]), BLOCK.seconds + _WAKE_SECONDS[0])
+        began = (min(last_began, now) - boundary).total_seconds()
+        wake = next(seconds for seconds in wakes if seconds > began)
+        return max(0, min(self._terms.poll_seconds, wake - (now - boundary).total_seconds()))
+
+    async def poll(self, *, give_way: bool = False) -> None:
+        """Read and save what the meters have. With `give_way`, slow work stops when a new block ends."""
+        async with self._polling:
+            if str(self.link.address) != self._name:
+                self.link.close()
+                self.link = Link(self._address, self._terms.timeout_seconds)
+            if self._backoff.seconds_left():
+                return
+            began = self._saved_at = time.monotonic()
+            outcome: Outcome
+            try:
+                self._sink_down = False
+                await self._save()
+                await self._resume()
+                await self._rounds(give_way)
+            except Unreachable as fault:
+                log.log(logging.DEBUG if self._backoff.failures else logging.WARNING, "%s", fault)
+                self._backoff.failed()
+                await self._save()
+                outcome = "unreachable"
+            else:
+                self._backoff.succeeded()
+                outcome = "partial" if any(meter.backoff.failures for meter in self._in_service()) else "ok"
+            if self._terms.on_poll:
+                self._terms.on_poll(
+                    self._name, time.monotonic() - began, "sink_unavailable" if self._sink_down else outcome
+                )
+
+    def _in_service(self) -> list[PolledMeter]:
+        now = self._terms.now()
+        return [meter for meter in self.meters if meter.resumed and meter.in_service(now)]
+
+    async def _rounds(self, give_way: bool) -> None:
+        """First a short turn for each sound meter, and a save. Only then backlogs, second tries and dead meters."""
+        block, meters = block_start(self._terms.now()), self._in_service()
+        sound = sorted((m for m in meters if not m.backoff.failures), key=lambda m: m.keeps_history)
+        failing = [m for m in meters if m.backoff.failures and not m.backoff.seconds_left()]
+        later = deque(sorted(failing, key=lambda m: m.backoff.failures))
+        patience = min(self._terms.timeout_seconds, _FIRST_ROUND_SECONDS / max(len(sound), 1))
+        for meter in sound:
+            if await self._turn(meter, patience):
+                later.append(meter)
+        await self._save()
+        while later:
+            if await self._turn(meter := later.popleft(), None):
+                later.append(meter)
+            if give_way and block_start(self._terms.now()) != block:
+                break
+        await self._save()
+
+    async def _turn(self, meter: PolledMeter, patience: float | None) -> bool:
+        """Visit one meter. True if it should have another turn in this poll."""
+        if size(self._unsaved) >= _SAVE_AFTER_ROWS or time.monotonic() - self._saved_at > _SAVE_AFTER_SECONDS:
+            await self._save()
+        if self._sink_down and (meter.keeps_history or size(self._unsaved) > _UNSAVED_ROWS_A_METER * len(self.meters)):
+            return False
+        try:
+            more = await meter.visit(self.link, self._unsaved, patience)
+        except Unreachable:
+            raise
+        except ModbusFault as fault:
+            meter.backoff.failed()
+            if patience is not None and not isinstance(fault, WrongMeter):
+                return True
+            if not meter.ended_by(self._terms.now()):
+                meter.tell_once(self._unsaved, _event_kind(fault), f"{self._name} unit {meter.unit}: {fault}")
+            return False
+        if meter.backoff.failures:
+            meter.backoff.succeeded()
+            meter.clear("no_reply", "bad_reply", "wrong_serial")
+        return more
+
+    async def _resume(self) -> None:
+        if not all(meter.resumed for meter in self.meters):
+            try:
+                await self._terms.resume()
+            except SinkUnavailable:
+                self._sink_down = True
+
+    async def _save(self) -> None:
+        """Offer what is unsaved. A sink that refuses is left alone until the next poll."""
+        if size(self._unsaved) and not self._sink_down:
+            try:
+                await self._terms.save(self._unsaved)
+                self._unsaved = Batch()
+            except SinkUnavailable:
+                self._sink_down = True
+        self._saved_at = time.monotonic()
+
+
+def _event_kind(fault: ModbusFault) -> str:
+    if isinstance(fault, WrongMeter):
+        return "wrong_serial"
+    return "no_reply" if isinstance(fault, NoReply) else "bad_reply"

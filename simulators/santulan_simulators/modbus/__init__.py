@@ -1,0 +1,1 @@
+"""Simulated Modbus meters behind a gateway or on a serial line."""
