@@ -15,7 +15,8 @@ from santulan.kinds.model import Field
 
 MAX_NAME = 100
 _NO_VALUE = ["-", "--", "\u2013", "\u2014", "NA", "N/A", "n/a", "na", "N.A.", "NULL", "null", "NaN", "nan", "None"]
-_SHEET_ERROR = re.compile(r"#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|ERROR!|#+)")
+_SHEET_ERROR = r"^#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|ERROR!|#+)$"
+_BAD_FORMULA = "is a spreadsheet's error, or a formula never worked out: mend the cell and save the sheet again"
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), True) | dict.fromkeys(
     ("0", "0.0", "false", "f", "no", "n"), False
 )
@@ -55,6 +56,8 @@ class Conventions:
         """Each cell's value, and what is wrong with it. Both are null for a blank."""
         if declared.type == "number":
             values, causes = parse_figures(cells, declared, self.mark, self._doubted)
+            if causes.count():
+                causes = causes.set(cells.str.contains(_SHEET_ERROR).fill_null(False), _BAD_FORMULA)
         else:
             values, causes = self._each_distinct(cells, declared)
         # A dash or NA is a blank, except where a blank would turn into a value or would mean "all".
@@ -68,8 +71,8 @@ class Conventions:
         values, causes = {}, {}
         for cell in distinct:
             try:
-                if _SHEET_ERROR.fullmatch(cell):
-                    raise ValueError("is a spreadsheet's error: mend the cell's formula")
+                if re.match(_SHEET_ERROR, cell):
+                    raise ValueError(_BAD_FORMULA)
                 values[cell] = parse(cell)
             except ValueError as error:
                 causes[cell] = str(error)

@@ -100,7 +100,7 @@ def check_header(file: str, header: Header, kind: Kind, options: ReadOptions) ->
         if squeezed(cell) in used:
             problems.append(Problem(file, header.row, cell, f"stands again in column {letters(place)}: keep one"))
         elif field := resembled(cell, absent(header, kind)):
-            problems.append(Problem(file, header.row, cell, _misspelt(cell, field)))
+            problems.append(Problem(file, header.row, cell, misspelt(cell, field)))
             needed = [other for other in needed if other is not field]
     problems += [Problem(file, header.row, field.header, missing(field)) for field in needed]
     if problems:
@@ -125,7 +125,7 @@ def resembled(cell: str, fields: list[Field]) -> Field | None:
     return best if best and likeness(best) >= _ALIKE else None
 
 
-def _misspelt(cell: str, field: Field) -> str:
+def misspelt(cell: str, field: Field) -> str:
     if field.power and squeezed(cell) == _stem(field.header):
         return f"may be MW or MWh: {UNIT_REMEDY}, or name it {field.power} or {field.header}"
     names = " or ".join(filter(None, (field.header, field.power)))

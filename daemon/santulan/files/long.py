@@ -11,7 +11,7 @@ from santulan.files.grid import Grid, letters, lines_of
 from santulan.files.headers import Header, check_header, supplied
 from santulan.files.limits import invalid
 from santulan.files.parsed import Parsed, ReadOptions, listed
-from santulan.files.rows import shown, typed_rows
+from santulan.files.rows import contradictions, shown, typed_rows
 from santulan.kinds.model import Kind
 
 _SUMMARY = re.compile(
@@ -42,7 +42,7 @@ def read_long(
         cells = frame.select("row", **named)
         parsed = typed_rows(grid.file, kind, cells, conventions, labels)
         problems = _overruns(grid, header, frame, conventions) + parsed.problems
-        problems += _contradictions(parsed, [name for name in given if name in labels], options)
+        problems += contradictions(parsed, [name for name in given if name in labels], options)
         if not problems:
             yield parsed
             continue
@@ -81,15 +81,6 @@ def _overruns(grid: Grid, header: Header, frame: pl.DataFrame, conventions: Conv
         else:
             conventions.notes.append(f"column {letters(place)} has no header and was ignored")
     return list(problems.values())
-
-
-def _contradictions(parsed: Parsed, names: list[str], options: ReadOptions) -> list[Problem]:
-    return [
-        Problem(parsed.file, row, name, f"is {value}, but --{name} says {getattr(options, name)}: leave the option out")
-        for name in names
-        if name in parsed.rows.columns
-        for row, value in parsed.rows.filter(pl.col(name) != getattr(options, name)).select("row", name).iter_rows()
-    ]
 
 
 def _is_aside(cells: list[str], header: Header, kind: Kind) -> bool:

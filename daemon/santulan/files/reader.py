@@ -1,23 +1,37 @@
 """The one table reader: any kind, from a CSV or a workbook, in any layout that is known."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import polars as pl
 
 from santulan.errors import InvalidFile, Problem
 from santulan.files.cells import Conventions, squeezed
+from santulan.files.delhi import find_delhi, read_delhi
 from santulan.files.delimited import read_delimited
 from santulan.files.grid import Grid
 from santulan.files.headers import find_header, lacking, spellings
 from santulan.files.limits import invalid, open_file
 from santulan.files.long import read_long
 from santulan.files.parsed import NO_OPTIONS, Parsed, ReadOptions, listed
+from santulan.files.portal import find_portal, read_portal
 from santulan.files.rows import check_count
+from santulan.files.spread import Spread
+from santulan.files.wide import find_across, find_down, read_across, read_down
 from santulan.files.workbook import is_workbook, read_sheets
+from santulan.kinds.inputs import FREQUENCY, SCHEDULES
 from santulan.kinds.model import Kind
 
 __all__ = ["Parsed", "ReadOptions", "read_batches", "read_kind"]
+
+_WIDE_KINDS = (SCHEDULES.name, FREQUENCY.name)
+_WIDE_LAYOUTS = (
+    (find_delhi, read_delhi),
+    (find_portal, read_portal),
+    (find_across, read_across),
+    (find_down, read_down),
+)
 
 
 def read_kind(path: Path, kind: Kind, *, skip_invalid: bool = False, options: ReadOptions = NO_OPTIONS) -> Parsed:
@@ -62,8 +76,19 @@ def read_batches(
 
 
 def _batches(grid: Grid, kind: Kind, options: ReadOptions, conventions: Conventions) -> Iterator[Parsed]:
-    header = find_header(grid, kind, options)
-    return read_long(grid, header, kind, options, conventions)
+    sheet = Spread(grid, kind, options, conventions)
+    if layout := _wide_layout(sheet):
+        return iter([layout()])
+    return read_long(grid, find_header(grid, kind, options), kind, options, conventions)
+
+
+def _wide_layout(sheet: Spread) -> Callable[[], Parsed] | None:
+    if sheet.kind.name not in _WIDE_KINDS:
+        return None
+    plain = find_header(sheet.grid, sheet.kind, sheet.options).places
+    if "block" in plain and (sheet.value.header in plain or sheet.value.power in plain):
+        return None
+    return next((partial(read, sheet, header) for find, read in _WIDE_LAYOUTS if (header := find(sheet))), None)
 
 
 def _sheet(path: Path, kind: Kind, options: ReadOptions, notes: list[str]) -> Grid:
@@ -84,4 +109,5 @@ def _sheet(path: Path, kind: Kind, options: ReadOptions, notes: list[str]) -> Gr
 
 
 def _fits(grid: Grid, kind: Kind, options: ReadOptions) -> bool:
-    return not lacking(find_header(grid, kind, options), kind, options)
+    wide = _wide_layout(Spread(grid, kind, options, Conventions()))
+    return wide is not None or not lacking(find_header(grid, kind, options), kind, options)

@@ -9,7 +9,7 @@ from santulan.blocks import BLOCKS_PER_HOUR
 from santulan.errors import InvalidFile, Problem
 from santulan.files.cells import Conventions
 from santulan.files.limits import MAX_PROBLEMS
-from santulan.files.parsed import Parsed
+from santulan.files.parsed import Parsed, ReadOptions
 from santulan.kinds.model import Field, Kind
 from santulan.units import divide
 
@@ -74,6 +74,16 @@ def rows_from_text(file: str, kind: Kind, records: list[dict[str, str | int | No
     headers = dict.fromkeys(header for record in records for header in record)
     cells = pl.DataFrame(records, schema=dict.fromkeys(headers, pl.String) | {"row": pl.Int64})
     return typed_rows(file, kind, cells, Conventions(mark="point"))
+
+
+def contradictions(parsed: Parsed, names: list[str], options: ReadOptions) -> list[Problem]:
+    """Rows in which the file says one thing and an option another."""
+    return [
+        Problem(parsed.file, row, name, f"is {value}, but --{name} says {getattr(options, name)}: leave the option out")
+        for name in names
+        if name in parsed.rows.columns
+        for row, value in parsed.rows.filter(pl.col(name) != getattr(options, name)).select("row", name).iter_rows()
+    ]
 
 
 def _column(field: Field, defects: _Defects, conventions: Conventions) -> pl.Series:

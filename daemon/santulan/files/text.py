@@ -44,9 +44,9 @@ def pieces(stream: BinaryIO, file: str, encoding: str | None, notes: list[str]) 
 
 
 def numbered_lines(content: bytes, file: str, notes: list[str]) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, trimmed, each with its number."""
+    """The lines that are not blank, each with its number."""
     lines = "".join(pieces(io.BytesIO(content), file, None, notes)).split("\n")
-    return ((number, trimmed) for number, line in enumerate(lines, 1) if (trimmed := line.strip()))
+    return ((number, trimmed) for number, line in enumerate(lines, 1) if (trimmed := line.rstrip()))
 
 
 def _encoding(stream: BinaryIO, file: str, given: str | None, notes: list[str]) -> str:
