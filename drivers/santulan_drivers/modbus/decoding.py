@@ -33,7 +33,8 @@ class Decoder:
 
     def milli(self, count: Count) -> int:
         """A count in thousandths of its unit (mWh, mHz, V), rounded half away from zero."""
-        size = (2 * abs(count) * self._times + self._over) // (2 * self._over)
+        over = count.denominator * self._over
+        size = (2 * abs(count.numerator) * self._times + over) // (2 * over)
         return -size if count < 0 else size
 
     def value(self, data: bytes) -> int | None:

@@ -6,9 +6,11 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from datetime import UTC, datetime
+from pathlib import Path
 from typing import NamedTuple, get_args
 
 from santulan_drivers.modbus.address import Address, parse_address
+from santulan_drivers.modbus.cumulative import CumulativeMeter
 from santulan_drivers.modbus.load_profile import LoadProfileMeter
 from santulan_drivers.modbus.meter import Layout, ModbusMeter, PolledMeter
 from santulan_drivers.modbus.polling import Bus, Outcome, Terms
@@ -34,6 +36,8 @@ class _Device(NamedTuple):
 
 
 class ModbusDriver:
+    """`baselines` is a folder in which cumulative meters' last samples outlive the process."""
+
     def __init__(
         self,
         sink: Sink,
@@ -43,10 +47,11 @@ class ModbusDriver:
         poll_seconds: float = 60,
         timeout_seconds: float = 3,
         on_poll: Callable[[str, float, Outcome], None] | None = None,
+        baselines: Path | None = None,
     ) -> None:
         self._sink, self._saver = sink, Saver(sink)
         self._layouts = {name: Layout(profile) for name, profile in profiles.items()}
-        self._terms = Terms(now, poll_seconds, timeout_seconds, self._resume, self._saver.save, on_poll)
+        self._terms = Terms(now, poll_seconds, timeout_seconds, self._resume, self._saver.save, on_poll, baselines)
         self._meters: dict[_Device, PolledMeter] = {}
         self._new_meters: list[PolledMeter] = []  # Those that have no cursor yet.
         self._buses: dict[Address, Bus] = {}
@@ -126,6 +131,8 @@ class ModbusDriver:
             known.rows = rows
             return known
         layout = self._layouts[device.profile]
+        if layout.profile.sampling:
+            return CumulativeMeter(rows, device.unit, layout, self._terms.now, layout.profile.sampling)
         assert layout.profile.log
         return LoadProfileMeter(rows, device.unit, layout, self._terms.now, layout.profile.log)
 

@@ -82,6 +82,7 @@ class Link:
 
     def __init__(self, address: Address, timeout_seconds: float) -> None:
         self.address, self.timeout_seconds = address, timeout_seconds
+        self.reply_seconds = 0.0  # How long the last reply took.
         self._rtu = address.framing != "tcp"
         self._open: tuple[asyncio.Transport, _Connection] | None = None
         self._transaction = 0
@@ -104,6 +105,7 @@ class Link:
         try:
             transport.write(connection.framer.buildFrame(ask))
             pdu = await reply
+            self.reply_seconds = reply.get_loop().time() - (timer.when() - seconds)
         except BaseException:
             self.close()
             raise

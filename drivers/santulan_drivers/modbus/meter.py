@@ -35,6 +35,10 @@ class ModbusMeter:
     valid_from: datetime | None = None
     valid_to: datetime | None = None
 
+    def covers(self, start: datetime) -> bool:
+        begun = self.valid_from is None or self.valid_from <= start
+        return begun and (self.valid_to is None or start < self.valid_to)
+
 
 class WrongMeter(ModbusFault):
     """Another meter answers at this address."""
@@ -105,6 +109,7 @@ class PolledMeter(ABC):
         self.cursor: datetime | None = None  # The start of the newest block read.
         self.resumed = False
         self.backoff = Backoff(_LONGEST_BACKOFF_SECONDS, now)
+        self._reply_seconds = 0.0
         self._standing: set[str] = set()
         self._offset_seconds: int | None = None
         self._flagged_offset_seconds, self._flagged_at = 0, _ORIGIN
@@ -117,10 +122,7 @@ class PolledMeter(ABC):
         self.cursor, self.resumed = cursor, True
 
     def covers(self, start: datetime) -> bool:
-        for row in self.rows:
-            if (row.valid_from is None or row.valid_from <= start) and (row.valid_to is None or start < row.valid_to):
-                return True
-        return False
+        return any(row.covers(start) for row in self.rows)
 
     def ended_by(self, moment: datetime) -> bool:
         return all(row.valid_to is not None and row.valid_to <= moment for row in self.rows)
@@ -144,7 +146,10 @@ class PolledMeter(ABC):
 
     async def look(self, link: Link, batch: Batch, patience: float | None) -> Snapshot:
         """The live registers, once it is sure that they are fresh and this meter's."""
+        if patience is not None:  # A meter known to be slow is given the time that it needs.
+            patience = min(max(patience, 2 * self._reply_seconds), link.timeout_seconds)
         seen = await self.layout.snapshot(link, self.unit, self.now, patience)
+        self._reply_seconds = link.reply_seconds
         offset, before = seen.clock_offset_seconds, self._offset_seconds
         if offset is not None and before is not None and offset < before - _CLOCK_NOISE_SECONDS:
             # A stale reply looks like a clock that was set back. Asking again tells them apart.

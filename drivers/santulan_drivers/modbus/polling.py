@@ -8,10 +8,12 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from datetime import datetime
+from pathlib import Path
 from typing import Literal
 
 from santulan_drivers.modbus.address import Address
 from santulan_drivers.modbus.backoff import Backoff
+from santulan_drivers.modbus.checkpoint import Checkpoint
 from santulan_drivers.modbus.link import Link, ModbusFault, NoReply, Unreachable
 from santulan_drivers.modbus.meter import BLOCK, PolledMeter, WrongMeter, block_start
 from santulan_drivers.modbus.saving import size
@@ -19,10 +21,11 @@ from santulan_drivers.readings import Batch, SinkUnavailable
 
 Outcome = Literal["ok", "partial", "unreachable", "sink_unavailable"]
 
-_FIRST_ROUND_SECONDS = 25  # The most that newly dead meters can cost the others on their bus, all together.
+_FIRST_ROUND_SECONDS = 25  # Shared among a bus's meters, so that newly dead ones cannot delay the rest by more.
 _SAVE_AFTER_SECONDS = 5
 _SAVE_AFTER_ROWS = 500
 _UNSAVED_ROWS_A_METER = 96
+_SINK_RETRY_SECONDS = 5
 _LONGEST_RECONNECT_SECONDS = 15
 _WAKE_SECONDS = (1, 20, 40)  # After a boundary. The later two are only for meters that had not yet closed the block.
 
@@ -39,6 +42,7 @@ class Terms:
     resume: Callable[[], Awaitable[None]]  # Gives every new meter its cursor.
     save: Callable[[Batch], Awaitable[None]]
     on_poll: Callable[[str, float, Outcome], None] | None
+    baselines: Path | None
 
 
 class Bus:
@@ -50,6 +54,7 @@ class Bus:
         self._terms, self._address, self._name = terms, address, str(address)
         self._unsaved, self._saved_at, self._sink_down = Batch(), 0.0, False
         self._backoff = Backoff(_LONGEST_RECONNECT_SECONDS, terms.now)
+        self._checkpoint = Checkpoint(terms.baselines, address) if terms.baselines else None
         self._polling, self._changed = asyncio.Lock(), asyncio.Event()
 
     def set_meters(self, address: Address, meters: list[PolledMeter]) -> None:
@@ -80,7 +85,11 @@ class Bus:
         wakes = (*(_WAKE_SECONDS if awaited else _WAKE_SECONDS[:1]), BLOCK.seconds + _WAKE_SECONDS[0])
         began = (min(last_began, now) - boundary).total_seconds()
         wake = next(seconds for seconds in wakes if seconds > began)
-        return max(0, min(self._terms.poll_seconds, wake - (now - boundary).total_seconds()))
+        waits = [self._terms.poll_seconds, wake - (now - boundary).total_seconds()]
+        waits += [m.profile.sampling.every_seconds for m in self.meters if m.profile.sampling]
+        if self._sink_down:
+            waits.append(_SINK_RETRY_SECONDS)
+        return max(0, min(waits))
 
     async def poll(self, *, give_way: bool = False) -> None:
         """Read and save what the meters have. With `give_way`, slow work stops when a new block ends."""
@@ -120,7 +129,7 @@ class Bus:
         sound = sorted((m for m in meters if not m.backoff.failures), key=lambda m: m.keeps_history)
         failing = [m for m in meters if m.backoff.failures and not m.backoff.seconds_left()]
         later = deque(sorted(failing, key=lambda m: m.backoff.failures))
-        patience = min(self._terms.timeout_seconds, _FIRST_ROUND_SECONDS / max(len(sound), 1))
+        patience = _FIRST_ROUND_SECONDS / max(len(sound), 1)
         for meter in sound:
             if await self._turn(meter, patience):
                 later.append(meter)
@@ -160,9 +169,13 @@ class Bus:
                 await self._terms.resume()
             except SinkUnavailable:
                 self._sink_down = True
+        if self._checkpoint:
+            await self._checkpoint.restore(self.meters, self._unsaved)
 
     async def _save(self) -> None:
         """Offer what is unsaved. A sink that refuses is left alone until the next poll."""
+        if self._checkpoint:
+            await self._checkpoint.keep(self.meters, self._unsaved)
         if size(self._unsaved) and not self._sink_down:
             try:
                 await self._terms.save(self._unsaved)

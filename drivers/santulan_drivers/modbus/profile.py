@@ -71,6 +71,7 @@ class Log(_Table):
 
 class Sampling(_Table):
     rated_kw: Decimal = Field(gt=0)
+    every_seconds: int = Field(30, ge=1, le=900)
     boundary_seconds: int = Field(15, ge=1, le=120)
 
 
