@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from decimal import Decimal
+from typing import NamedTuple
 
 import polars as pl
 
@@ -22,3 +23,12 @@ class Table:
     totals: Sequence[str] = ()
     footer: Sequence[tuple[str, Decimal | int | str | None]] = ()
     notes: Sequence[str] = ()
+
+
+class Line(NamedTuple):
+    """What a party receives (positive) or pays under one head. `pack` sets its terms of payment."""
+
+    party: str
+    head: str
+    amount_paise: int
+    pack: str

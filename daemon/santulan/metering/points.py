@@ -1,0 +1,162 @@
+"""A day's energy at each point: ratios and polarity, the choice of meter, and formula points."""
+
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+
+import polars as pl
+
+from santulan.blocks import BLOCKS_PER_HOUR
+from santulan.kinds.master import LOSS_PLACES, RATIO_PLACES
+from santulan.kinds.model import MAX_BLOCK_MWH
+from santulan.metering import formula
+from santulan.metering.master import Master, by_block, on_day
+from santulan.units import divide, nearest, wide
+
+MAX_BLOCK_WH = MAX_BLOCK_MWH * 10**6
+FLOWS = ("forward_wh", "reverse_wh", "forward_varh", "reverse_varh")
+# `quality` is the role of the meter used, or how else the value arose. It is null where energy is missing.
+QUALITY = pl.Enum(["main", "formula", "check", "standby", "corrected", "approved"])
+COLUMNS = (
+    *("point", "block", "from_party", "to_party", "nominal_v", *FLOWS, "voltage_v", "reference_millihz"),
+    *("meter_id", "quality", "gap"),
+)
+_WHOLE = 100 * 10**LOSS_PLACES
+
+
+def primary(secondary_milli: pl.Expr) -> pl.Expr:
+    """Thousandths of a meter's unit as whole units on the primary side, rounded once."""
+    return divide(wide(secondary_milli) * wide("ct_ratio_e7") * wide("pt_ratio_e7"), 10 ** (2 * RATIO_PLACES + 3))
+
+
+def meter_blocks(master: Master, readings: pl.DataFrame, day: date, margin_percent: Decimal) -> pl.DataFrame:
+    """Each reading as primary energy in its point's direction, with `held`: why it may not be billed, or null."""
+    points = on_day(master.points, day).select("point", "capacity_kw", since="first_block", until="last_block")
+    meters = (
+        on_day(master.meters, day)
+        .join(points, on="point")
+        .select(
+            *("meter_id", "point", "role", "ct_ratio_e7", "pt_ratio_e7", "polarity", "loss_percent_e4"),
+            "frequency_reference",
+            first_block=pl.max_horizontal("first_block", "since"),
+            last_block=pl.min_horizontal("last_block", "until"),
+            limit_wh=pl.col("capacity_kw") * nearest((100 + margin_percent) * 100) // (10 * BLOCKS_PER_HOUR),
+        )
+    )
+    reversed_ = pl.col("polarity") < 0
+
+    def flow(this: str, other: str, unit: str) -> pl.Expr:
+        own = pl.when(reversed_).then(f"{other}_milli{unit}").otherwise(f"{this}_milli{unit}")
+        return primary(own).clip(upper_bound=MAX_BLOCK_WH + 1).cast(pl.Int64).alias(f"{this}_{unit}")
+
+    directions = ("forward", "reverse"), ("reverse", "forward")
+    unreviewed = pl.col("approved").is_null()
+    held = (
+        pl.when(~pl.col("approved"))
+        .then(pl.lit("rejected by an operator"))
+        .when(pl.max_horizontal(FLOWS) > MAX_BLOCK_WH)
+        .then(pl.lit("impossibly large: check the ratios"))
+        .when(unreviewed & pl.col("estimated"))
+        .then(pl.lit("an estimate awaiting approval"))
+        .when(unreviewed & (pl.max_horizontal("forward_wh", "reverse_wh") > pl.col("limit_wh")))
+        .then(pl.lit("beyond the point's capacity, awaiting approval"))
+    )
+    return (
+        readings.lazy()
+        .join(meters.lazy(), on="meter_id")
+        .filter(pl.col("block").is_between(pl.col("first_block"), pl.col("last_block")))
+        .with_columns(flow(*direction, unit) for unit in ("wh", "varh") for direction in directions)
+        .with_columns(held=held)
+        .collect()
+    )
+
+
+def referred_to_point(blocks: pl.DataFrame) -> pl.DataFrame:
+    """Correct for the line between a meter and its point.
+
+    With a positive loss the meter is at the `to` end, where forward energy arrives smaller and reverse energy
+    leaves larger. With a negative one it is at the `from` end.
+    """
+    loss = pl.col("loss_percent_e4").fill_null(0)
+    if not blocks["loss_percent_e4"].count():
+        return blocks
+
+    def corrected(column: str, downstream: pl.Expr) -> pl.Expr:
+        kept = _WHOLE - loss.abs()
+        grossed, netted = divide(pl.col(column) * _WHOLE, kept), divide(pl.col(column) * kept, _WHOLE)
+        return pl.when(downstream).then(grossed).otherwise(netted).alias(column)
+
+    return blocks.with_columns(corrected("forward_wh", loss > 0), corrected("reverse_wh", loss < 0))
+
+
+def metered_points(
+    master: Master, readings: pl.DataFrame, day: date, order: Sequence[str], margin_percent: Decimal
+) -> pl.DataFrame:
+    """A row for every point and block, from the first meter in `order` that has a billable reading."""
+    blocks = meter_blocks(master, readings, day, margin_percent).filter(pl.col("role").is_in(order))
+    key = ["point", "block"]
+    grid = by_block(
+        on_day(master.points, day).select("point", "from_party", "to_party", "nominal_v", "first_block", "last_block")
+    )
+    quality = (
+        pl.when("corrected").then(pl.lit("corrected")).when("approved").then(pl.lit("approved")).otherwise("role")
+    )
+    billable = blocks.filter(pl.col("held").is_null())
+    done, waiting = [], grid
+    for role in order:
+        offered = referred_to_point(billable.filter(role=role)).select(
+            *key, *FLOWS, "voltage_v", "frequency_millihz", "meter_id", quality=quality.cast(QUALITY)
+        )
+        joined = waiting.join(offered, on=key, how="left")
+        done.append(joined.filter(pl.col("quality").is_not_null()))
+        waiting = joined.filter(pl.col("quality").is_null()).select(grid.columns)
+    held = blocks.filter(pl.col("held").is_not_null()).group_by(key).agg(gap=pl.col("held").min())
+    missing = waiting.join(held, on=key, how="left").with_columns(pl.col("gap").fill_null("no reading"))
+    points = pl.concat([*done, missing], how="diagonal")
+    if on_day(master.meters, day)["frequency_reference"].any():
+        references = billable.filter("frequency_reference").group_by(key).agg(pl.col("frequency_millihz").min())
+        points = points.drop("frequency_millihz").join(references, on=key, how="left")
+    return points.rename({"frequency_millihz": "reference_millihz"}).select(COLUMNS).sort(key)
+
+
+def with_formulae(master: Master, points: pl.DataFrame, day: date) -> pl.DataFrame:
+    """Work out the formula points from the net energy of the others."""
+    rows = on_day(master.points, day).filter(pl.col("formula").is_not_null())
+    if rows.is_empty():
+        return points
+    parsed = {text: formula.parse(text) for text in rows["formula"].unique()}
+    operands = {name for each in parsed.values() for name in each.points}
+    known = points.filter(pl.col("point").is_in(operands)).select(
+        "block", "point", net_wh=pl.col("forward_wh") - pl.col("reverse_wh")
+    )
+    nets = {block: dict(part.select("point", "net_wh").iter_rows()) for (block,), part in known.group_by("block")}
+    results = []
+    orders: dict[tuple[tuple[str, str], ...], list[str]] = {}
+    for (block,), part in by_block(rows.select("point", "formula", "first_block", "last_block")).group_by("block"):
+        texts = tuple(part.select("point", "formula").iter_rows())
+        formulae = {point: parsed[text] for point, text in texts}
+        if texts not in orders:
+            orders[texts] = formula.order(formulae, operands)
+        values: dict[str, int | None] = dict.fromkeys(operands) | nets.get(block, {})
+        for point in orders[texts]:
+            values[point], gap = _evaluate(formulae[point], values)
+            results.append((point, block, values[point], gap))
+    schema = {"point": pl.String, "block": pl.Int16, "net_wh": pl.Int64, "gap": pl.String}
+    worked = pl.DataFrame(results, schema=schema, orient="row")
+    key, net = ["point", "block"], pl.col("net_wh")
+    worked = worked.join(points.select(*key, "from_party", "to_party", "nominal_v"), on=key).with_columns(
+        forward_wh=net.clip(lower_bound=0),
+        reverse_wh=(-net).clip(lower_bound=0),
+        quality=pl.when(net.is_not_null()).then(pl.lit("formula", QUALITY)),
+    )
+    return pl.concat([points.join(worked, on=key, how="anti"), worked], how="diagonal").select(COLUMNS).sort(key)
+
+
+def _evaluate(parsed: formula.Formula, values: dict[str, int | None]) -> tuple[int | None, str | None]:
+    try:
+        value = formula.evaluate(parsed, values)
+    except formula.DivisionByZero:
+        return None, "division by zero in its formula"
+    if value is None:
+        return None, f"its formula lacks {min(name for name in parsed.points if values[name] is None)}"
+    return (value, None) if abs(value) <= MAX_BLOCK_WH else (None, "its formula gives an impossibly large value")

@@ -1,0 +1,117 @@
+"""The log of changes to inputs, from which staleness and the reasons for a revision are read."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from datetime import date, datetime
+from typing import NamedTuple
+
+import polars as pl
+
+from santulan.store.database import Connection, lock, scalar
+from santulan.store.frames import read_frame
+
+MOST_SUBJECTS = 500
+ALWAYS = (date.min, date.max)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where data came from, who sent it and when. A reason makes it a correction."""
+
+    source: str
+    actor: str
+    received_at: datetime
+    reason: str | None = None
+
+
+class Change(NamedTuple):
+    kind: str
+    source: str
+    actor: str
+    reason: str | None
+    received_at: datetime
+    first_day: date
+    last_day: date
+    subjects: list[str] | None
+
+
+class Touch(NamedTuple):
+    kind: str
+    first_day: date
+    last_day: date
+    seq: int
+
+
+class Journal:
+    """Collects the changes of one transaction. `close` must be the last thing that the transaction does."""
+
+    def __init__(self, connection: Connection) -> None:
+        self.connection = connection
+        self._entries: list[tuple[int, str, Origin, list[tuple[date, date]], list[str] | None]] = []
+
+    def next_id(self) -> int:
+        return int(scalar(self.connection, "select nextval('change_ids')"))
+
+    def add(
+        self,
+        change_id: int,
+        kind: str,
+        origin: Origin,
+        ranges: Iterable[tuple[date, date]],
+        subjects: Collection[str] | None,
+    ) -> None:
+        few = sorted(subjects) if subjects is not None and len(subjects) <= MOST_SUBJECTS else None
+        self._entries.append((change_id, kind, origin, sorted(set(ranges)), few))
+
+    def close(self) -> None:
+        if self._entries:
+            lock(self.connection, "changes")
+        for change_id, kind, origin, ranges, subjects in self._entries:
+            firsts, lasts = map(list, zip(*ranges, strict=True))
+            self.connection.execute(
+                """
+                with change as (
+                    insert into changes (id, kind, source, actor, reason, received_at, first_day, last_day, subjects)
+                    values (%s, %s, %s, %s, %s, %s, %s, %s, %s) returning kind, seq
+                )
+                insert into touched select kind, first_day, last_day, seq
+                from change, unnest(%s::date[], %s::date[]) as days (first_day, last_day)
+                on conflict (kind, first_day, last_day) do update set seq = excluded.seq
+                """,
+                [
+                    *(change_id, kind, origin.source, origin.actor, origin.reason, origin.received_at),
+                    *(min(firsts), max(lasts), subjects, firsts, lasts),
+                ],
+            )
+
+
+def watermark(connection: Connection) -> int:
+    """Every change up to this one is committed."""
+    return int(scalar(connection, "select coalesce(max(seq), 0) from changes"))
+
+
+def touches(connection: Connection, after: int = 0) -> list[Touch]:
+    query = "select kind, first_day, last_day, seq from touched where seq > %s"
+    return [Touch(*row) for row in connection.execute(query, [after])]
+
+
+def between(
+    connection: Connection, kinds: Collection[str], first: date, last: date, after: int, until: int | None = None
+) -> list[Change]:
+    """The changes to these kinds and days that came after one watermark, up to another."""
+    rows = connection.execute(
+        """
+        select kind, source, actor, reason, received_at, first_day, last_day, subjects from changes
+        where kind = any(%s) and last_day >= %s and first_day <= %s and seq > %s and seq <= coalesce(%s, seq)
+        order by seq
+        """,
+        [list(kinds), first, last, after, until],
+    )
+    return [Change(*row) for row in rows]
+
+
+def origins(connection: Connection, change_ids: Collection[int]) -> pl.DataFrame:
+    schema = {"change_id": pl.Int64(), "seq": pl.Int64(), "source": pl.String(), "actor": pl.String()}
+    schema |= {"reason": pl.String(), "received_at": pl.Datetime("us", "UTC")}
+    query = "select id, seq, source, actor, reason, received_at from changes where id = any(%s::bigint[])"
+    return read_frame(connection, query, [list(change_ids)], schema)

@@ -1,0 +1,83 @@
+"""Stores and loads every declared kind of input but readings, which have a faster path of their own."""
+
+from datetime import date
+
+import polars as pl
+from psycopg import sql
+
+from santulan.blocks import ZONE_NAME
+from santulan.kinds.model import Kind
+from santulan.store.changes import ALWAYS, Journal, Origin
+from santulan.store.database import Connection, lock
+from santulan.store.frames import identifiers, read_frame, write_frame
+from santulan.store.sorting import Sorted, keep_conflicts, sort_rows, standing
+
+
+def history(
+    connection: Connection, kind: Kind, first: date = date.min, last: date = date.max, as_of: int | None = None
+) -> pl.DataFrame:
+    """Every stored row, superseded or not. The dates narrow only a kind whose key has a `date`."""
+    schema = kind.schema | {"change_id": pl.Int64()}
+    conditions = [sql.SQL("true")]
+    if "date" in kind.key:
+        conditions.append(sql.SQL("date between {} and {}").format(first, last))
+    if as_of is not None:
+        known = sql.SQL("change_id in (select id from changes where kind = {} and seq <= {})")
+        conditions.append(known.format(kind.name, as_of))
+    query = sql.SQL("select {} from {} where {}").format(
+        identifiers(schema), sql.Identifier(kind.table), sql.SQL(" and ").join(conditions)
+    )
+    return read_frame(connection, query, None, schema)
+
+
+def current(
+    connection: Connection, kind: Kind, first: date = date.min, last: date = date.max, as_of: int | None = None
+) -> pl.DataFrame:
+    """The rows that stand, or that stood at the watermark `as_of`, in no set order."""
+    return standing(history(connection, kind, first, last, as_of), kind.key)
+
+
+def names(connection: Connection, kind: Kind) -> list[str]:
+    """Every value of the kind's first key column: all entities, all points or all meters."""
+    query = sql.SQL("select distinct {} from {}").format(sql.Identifier(kind.key[0]), sql.Identifier(kind.table))
+    return [name for (name,) in connection.execute(query)]
+
+
+def day_ahead_prices(connection: Connection, first: date, last: date) -> list[int]:
+    """The standing day-ahead prices that hold for a whole day and every entity, in order of date."""
+    rows = connection.execute(
+        "select distinct on (date) day_ahead_price_millipaise from prices"
+        " where date between %s and %s and block is null and entity is null order by date, change_id desc",
+        [first, last],
+    )
+    return [price for (price,) in rows if price is not None]
+
+
+def save(journal: Journal, kind: Kind, rows: pl.DataFrame, origin: Origin) -> Sorted:
+    connection = journal.connection
+    lock(connection, f"kind {kind.name}")
+    days = rows["date"].unique().to_list() if "date" in kind.key else []
+    stored = history(connection, kind, min(days, default=date.min), max(days, default=date.max))
+    result = sort_rows(kind, rows, stored, correcting=origin.reason is not None)
+    keep_conflicts(connection, kind, result.conflicts, origin)
+    written = pl.concat([result.new, result.corrections]).select(list(kind.schema))
+    if written.height:
+        change_id = journal.next_id()
+        write_frame(connection, kind.table, written.with_columns(change_id=pl.lit(change_id, pl.Int64)))
+        journal.add(change_id, kind.name, origin, _ranges(kind, written), _subjects(kind, written))
+    return result
+
+
+def _ranges(kind: Kind, rows: pl.DataFrame) -> list[tuple[date, date]]:
+    """The days that these rows bear on."""
+    if "date" in kind.key:
+        return [(day, day) for day in rows["date"].unique()]
+    if "valid_from" in kind.key:
+        starts = rows["valid_from"].dt.convert_time_zone(ZONE_NAME).dt.date()
+        return [(min(starts.fill_null(date.min)), date.max)]
+    return [ALWAYS]
+
+
+def _subjects(kind: Kind, rows: pl.DataFrame) -> list[str] | None:
+    column = next((name for name in ("meter", "point", "entity") if name in kind.key), None)
+    return None if column is None or rows[column].has_nulls() else rows[column].unique().to_list()

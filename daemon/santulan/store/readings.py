@@ -1,0 +1,181 @@
+"""Stores and loads meter readings, their corrections and operators' decisions on them."""
+
+from collections.abc import Collection
+from datetime import date, datetime
+
+import polars as pl
+import psycopg
+from psycopg import sql
+
+from santulan.blocks import BLOCK, BLOCKS_PER_DAY, DAY, block_start
+from santulan.kinds.inputs import READINGS
+from santulan.store import binary
+from santulan.store.changes import Journal, Origin
+from santulan.store.database import Connection, lock
+from santulan.store.frames import identifiers, read_frame
+from santulan.store.sorting import Counts, keep_conflicts, sort_rows, standing
+
+DECISIONS = "decisions"
+
+_MEASURES = {
+    "forward_milliwh": 8,
+    "reverse_milliwh": 8,
+    "forward_millivarh": 8,
+    "reverse_millivarh": 8,
+    "frequency_millihz": 4,
+    "voltage_v": 4,
+}
+_WIDTHS = {"meter_id": 4, "start": 8, "change_id": 8, **_MEASURES, "estimated": 1}
+_KEY = ["meter_id", "date", "block"]
+_BLOCK_MICROSECONDS = BLOCK.seconds * 10**6
+# From PostgreSQL's epoch to the Indian midnight that starts Polars' day 0.
+_OFFSET = int(block_start(date(1970, 1, 1)).timestamp()) * 10**6 - binary.EPOCH_MICROSECONDS
+_ATTEMPTS = 5
+
+
+def meter_ids(connection: Connection) -> pl.DataFrame:
+    """The small integer by which readings name each meter."""
+    query = "select meter_id, meter from meter_ids order by meter_id"
+    return read_frame(connection, query, None, {"meter_id": pl.Int32, "meter": pl.String})
+
+
+def register_meters(connection: Connection) -> None:
+    connection.execute(
+        "insert into meter_ids (meter) select meter from meters except select meter from meter_ids order by meter"
+    )
+
+
+def save(journal: Journal, rows: pl.DataFrame, origin: Origin) -> Counts:
+    """Store rows that have the columns of READINGS and `meter_id`."""
+    if rows.is_empty():
+        return Counts()
+    connection, correcting = journal.connection, origin.reason is not None
+    if correcting:
+        lock(connection, "corrections")
+    rows = rows.select("meter_id", *READINGS.schema).sort(_KEY, maintain_order=True)
+    change_id = journal.next_id()
+    new, corrections, counts = rows, rows.clear(), Counts(new=rows.height)
+    conflicts = None
+    # COPY cannot skip duplicates. Most batches have none, so try it first, and sort the rows out if it refuses.
+    for attempt in range(_ATTEMPTS):
+        try:
+            with connection.transaction():
+                copy_rows(connection, "readings", new, change_id)
+            break
+        except psycopg.errors.UniqueViolation:
+            if attempt == _ATTEMPTS - 1:
+                raise psycopg.errors.SerializationFailure("others are storing the same blocks: try again") from None
+            result = sort_rows(READINGS, rows, _history(connection, rows), correcting=correcting, partial=True)
+            new, corrections, conflicts, counts = result.new, result.corrections, result.conflicts, result.counts
+    if conflicts is not None:
+        keep_conflicts(connection, READINGS, conflicts, origin)
+    written = pl.concat([new, corrections])
+    if written.height:
+        if correcting:  # A block entered with a reason is a manual one, whether or not it replaces another.
+            copy_rows(connection, "corrections", written, change_id)
+        days = [(day, day) for day in written["date"].unique()]
+        journal.add(change_id, READINGS.name, origin, days, written["meter"].unique().to_list())
+    return counts
+
+
+def _start() -> pl.Expr:
+    """A block's start as PostgreSQL holds it."""
+    return (pl.col("date").cast(pl.Int64) * BLOCKS_PER_DAY + pl.col("block") - 1) * _BLOCK_MICROSECONDS + _OFFSET
+
+
+def _calendar(start: pl.Expr) -> dict[str, pl.Expr]:
+    slot = (start - _OFFSET) // _BLOCK_MICROSECONDS
+    return {"date": (slot // BLOCKS_PER_DAY).cast(pl.Date), "block": (slot % BLOCKS_PER_DAY + 1).cast(pl.Int16)}
+
+
+def copy_rows(connection: Connection, table: str, rows: pl.DataFrame, change_id: int) -> None:
+    if rows.is_empty():
+        return
+    ready = rows.with_columns(start=_start(), change_id=pl.lit(change_id, pl.Int64))
+    columns = identifiers([*_WIDTHS, "marks"])
+    statement = sql.SQL("copy {} ({}) from stdin (format binary)").format(sql.Identifier(table), columns)
+    with connection.cursor().copy(statement) as copy:
+        for data in binary.copy_data(ready, _WIDTHS, "marks"):
+            copy.write(data)
+
+
+def _where(first: date, last: date, ids: Collection[int] | None) -> sql.Composable:
+    where = sql.SQL("start >= {} and start < {}").format(block_start(first), block_start(last + DAY))
+    return where if ids is None else where + sql.SQL(" and meter_id = any({}::integer[])").format(list(ids))
+
+
+def _select(connection: Connection, table: str, where: sql.Composable) -> pl.DataFrame:
+    """Read a column at a time, as arrays: a million rows then cost no million Python objects."""
+    widths = {**_WIDTHS, "estimated": 4}
+    values = {name: sql.SQL("coalesce({}, -1)").format(sql.Identifier(name)) for name in _MEASURES}
+    values["estimated"] = sql.SQL("estimated::integer + 2 * (marks is not null)::integer").format()
+    arrays = (sql.SQL("array_send(array_agg({}))").format(values.get(name, sql.Identifier(name))) for name in widths)
+    query = sql.SQL(
+        "select {}, array_agg(marks) filter (where marks is not null) from {} where {}"
+    ).format(sql.SQL(", ").join(arrays), sql.Identifier(table), where)
+    *sent, marks = connection.execute(query, binary=True, prepare=False).fetchall()[0]
+    frame = pl.DataFrame([binary.array_column(n, data, w) for (n, w), data in zip(widths.items(), sent, strict=True)])
+    marked = pl.Series("marks", dtype=pl.String).extend_constant(None, frame.height)
+    if marks:
+        marked = marked.scatter((frame["estimated"] >= 2).arg_true(), marks)
+    return frame.select(
+        pl.col("meter_id").cast(pl.Int32),
+        *(expression.alias(name) for name, expression in _calendar(pl.col("start")).items()),
+        *(pl.when(pl.col(name) >= 0).then(name) for name in _MEASURES),
+        pl.col("estimated") % 2 == 1,
+        marked,
+        "change_id",
+    )
+
+
+def _history(connection: Connection, rows: pl.DataFrame) -> pl.DataFrame:
+    """All that is stored for the meters and days of these rows."""
+    parts = []
+    for (day,), meters in rows.select("date", "meter_id", "block").group_by("date"):
+        blocks = meters["block"].unique().to_list()
+        where = _where(day, day, meters["meter_id"].unique().to_list()) + sql.SQL(
+            " and start between {} and {}"
+        ).format(block_start(day, min(blocks)), block_start(day, max(blocks)))
+        parts += [_select(connection, table, where) for table in ("readings", "corrections")]
+    return pl.concat(parts).join(rows.select("meter_id", "meter").unique(), on="meter_id")
+
+
+def day_readings(
+    connection: Connection, day: date, ids: Collection[int] | None = None, as_of: int | None = None
+) -> pl.DataFrame:
+    """A day's standing readings by `meter_id`, or those that stood at a watermark.
+
+    `corrected` marks a manual value. `approved` is an operator's decision on that very value, or null.
+    """
+    where = _where(day, day, ids)
+    if as_of is not None:
+        where += sql.SQL(" and (select seq from changes where id = change_id) <= {}").format(as_of)
+    rows = _select(connection, "readings", where).with_columns(corrected=False)
+    corrections = standing(_select(connection, "corrections", where), _KEY).with_columns(corrected=True)
+    if corrections.height:
+        rows = pl.concat([rows.join(corrections, on=["meter_id", "block"], how="anti"), corrections])
+    decisions = _decisions(connection, day, where)
+    if decisions.is_empty():
+        return rows.with_columns(approved=pl.lit(None, pl.Boolean), decision_id=pl.lit(None, pl.Int64))
+    later = pl.col("decision_id") > pl.col("change_id")
+    return rows.join(decisions, on=["meter_id", "block"], how="left").with_columns(
+        pl.when(later).then(name) for name in ("approved", "decision_id")
+    )
+
+
+def _decisions(connection: Connection, day: date, where: sql.Composable) -> pl.DataFrame:
+    query = sql.SQL(
+        "select distinct on (meter_id, start) meter_id, (extract(epoch from start - {}) / {})::integer + 1,"
+        " approved, change_id from decisions where {} order by meter_id, start, change_id desc"
+    ).format(block_start(day), BLOCK.seconds, where)
+    schema = {"meter_id": pl.Int32, "block": pl.Int16, "approved": pl.Boolean, "decision_id": pl.Int64}
+    return read_frame(connection, query, None, schema)
+
+
+def decide(journal: Journal, meter: str, meter_id: int, starts: list[datetime], approved: bool, origin: Origin) -> None:
+    change_id = journal.next_id()
+    journal.connection.execute(
+        "insert into decisions (meter_id, approved, change_id, start) select %s, %s, %s, unnest(%s::timestamptz[])",
+        [meter_id, approved, change_id, starts],
+    )
+    journal.add(change_id, DECISIONS, origin, [(start.date(), start.date()) for start in starts], [meter])

@@ -1,0 +1,74 @@
+"""Applies the numbered migrations, and refuses a database that a newer Santulan has written."""
+
+from importlib.resources import files
+
+import psycopg
+
+from santulan.errors import Refusal
+from santulan.store.database import Connection, lock, scalar
+
+
+def migrations() -> dict[int, str]:
+    folder = files("santulan.store") / "migrations"
+    found = {int(item.name[:4]): item.read_text("utf-8") for item in folder.iterdir() if item.name.endswith(".sql")}
+    return dict(sorted(found.items()))
+
+
+def _applied(connection: Connection) -> set[int]:
+    if scalar(connection, "select to_regclass('migrations')") is None:
+        return set()
+    applied = {version for (version,) in connection.execute("select version from migrations")}
+    if applied - set(migrations()):
+        raise Refusal(
+            f"the database is at version {max(applied)}, newer than this program's {max(migrations())}: "
+            "upgrade Santulan"
+        )
+    return applied
+
+
+def require_current(connection: Connection) -> None:
+    """Set up an empty database. One that holds data is upgraded only on request, after a backup."""
+    applied = _applied(connection)
+    if not applied:
+        migrate(connection)
+    elif applied != set(migrations()):
+        raise Refusal(f"the database is at version {max(applied)}: back it up, then run `santulan init` to upgrade it")
+
+
+def migrate(connection: Connection) -> list[int]:
+    """Bring the database up to date in one transaction, and return the versions applied."""
+    with connection.transaction():
+        lock(connection, "migrations")
+        connection.execute(
+            "create table if not exists migrations"
+            " (version integer primary key, applied_at timestamptz not null default now())"
+        )
+        applied = _applied(connection)
+        pending = {version: text for version, text in migrations().items() if version not in applied}
+        for version, text in pending.items():
+            connection.execute(text.encode())
+            connection.execute("insert into migrations (version) values (%s)", [version])
+        _use_timescale(connection)
+    return list(pending)
+
+
+def timescale_version(connection: Connection) -> str | None:
+    version: str | None = scalar(connection, "select extversion from pg_extension where extname = 'timescaledb'")
+    return version
+
+
+def _use_timescale(connection: Connection) -> None:
+    """Make readings a hypertable where the server has TimescaleDB, also after a restore from plain PostgreSQL."""
+    if timescale_version(connection) is None:
+        loaded = "select current_setting('timescaledb.disable_load', true) is not null"
+        if not scalar(connection, loaded):
+            return
+        try:
+            with connection.transaction():
+                connection.execute("create extension timescaledb")
+        except psycopg.errors.InsufficientPrivilege:
+            return
+    connection.execute(
+        "select create_hypertable('readings', 'start', chunk_time_interval => interval '1 day',"
+        " create_default_indexes => false, if_not_exists => true, migrate_data => true)"
+    )

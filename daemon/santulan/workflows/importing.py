@@ -1,0 +1,107 @@
+"""Imports files: read, check against what is stored, and save, all or nothing."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import polars as pl
+
+from santulan.errors import InvalidFile, Problem, Refusal
+from santulan.files.parsed import Parsed, ReadOptions
+from santulan.files.reader import read_batches
+from santulan.kinds import KINDS
+from santulan.kinds.inputs import READINGS
+from santulan.kinds.model import Kind
+from santulan.store import inputs, readings
+from santulan.store.changes import Journal
+from santulan.store.sorting import Counts
+from santulan.tables import Table
+from santulan.workflows import fund_imports, meter_imports, transmission_imports
+from santulan.workflows.import_steps import Importing, Steps, problems
+from santulan.workflows.site import Site
+
+STEPS = meter_imports.STEPS | fund_imports.STEPS | transmission_imports.STEPS
+IMPORTS = {name: kind.about for name, kind in KINDS.items()} | {n: s.about for n, s in STEPS.items() if s.about}
+
+
+@dataclass
+class Imported:
+    counts: dict[tuple[str, str], Counts] = field(default_factory=dict)  # By file and kind.
+    skipped: list[Problem] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def total(self) -> Counts:
+        return sum(self.counts.values(), Counts())
+
+    def table(self, title: str) -> Table:
+        rows = [{"file": file, "kind": kind, **vars(counts)} for (file, kind), counts in self.counts.items()]
+        return Table("import", title, pl.DataFrame(rows))
+
+
+class _DryRun(Exception):
+    """Unwinds the transaction."""
+
+
+def import_files(
+    site: Site,
+    name: str,
+    paths: Sequence[Path],
+    *,
+    reason: str | None = None,
+    dry_run: bool = False,
+    skip_invalid: bool = False,
+    options: ReadOptions | None = None,
+) -> Imported:
+    if name not in IMPORTS:
+        raise Refusal(f"{name!r} is not a kind of file: the kinds are {', '.join(IMPORTS)}")
+    if reason is not None and not reason.strip():
+        raise Refusal("the reason is blank: say why these values replace the stored ones")
+    imported = Imported()
+    with suppress(_DryRun), site.journal() as journal:
+        work = Importing(site, journal.connection, options or ReadOptions(), reason, skip_invalid)
+        for path in paths:
+            for kind, parsed in _read(work, name, path):
+                rows = _sound_rows(work, kind, parsed, imported)
+                counts = _save(work, journal, kind, rows, Path(parsed.file).name)
+                key = parsed.file, kind.name
+                imported.counts[key] = imported.counts.get(key, Counts()) + counts
+                imported.notes += [note for note in parsed.notes if note not in imported.notes]
+        if dry_run:
+            raise _DryRun
+    return imported
+
+
+def _read(work: Importing, name: str, path: Path) -> Iterable[tuple[Kind, Parsed]]:
+    if read := STEPS.get(name, Steps()).read:
+        return read(work, path)
+    batches = read_batches(path, KINDS[name], skip_invalid=work.skip_invalid, options=work.options)
+    return ((KINDS[name], batch) for batch in batches)
+
+
+def _sound_rows(work: Importing, kind: Kind, parsed: Parsed, imported: Imported) -> pl.DataFrame:
+    found = []
+    for column, other in kind.refers:
+        known = inputs.names(work.connection, KINDS[other])
+        header = next(field.header for field in kind.fields if field.column == column)
+        cause = pl.format(f"{{}} is not among the {other}: correct it, or import {other} first", column)
+        found += problems(parsed, ~pl.col(column).is_in(known), header, cause)
+    if check := STEPS.get(kind.name, Steps()).check:
+        found += check(work, parsed)
+    found.sort(key=lambda problem: problem.row or 0)
+    if found and not work.skip_invalid:
+        raise InvalidFile(found)
+    imported.skipped += [*parsed.problems, *found]
+    return parsed.rows.filter(~pl.col("row").is_in([problem.row for problem in found])) if found else parsed.rows
+
+
+def _save(work: Importing, journal: Journal, kind: Kind, rows: pl.DataFrame, file: str) -> Counts:
+    origin = work.site.origin(file, work.reason)
+    if kind is READINGS:
+        ids = readings.meter_ids(work.connection)
+        return readings.save(journal, rows.join(ids, on="meter", maintain_order="left"), origin)
+    result = inputs.save(journal, kind, rows, origin)
+    if saved := STEPS.get(kind.name, Steps()).saved:
+        saved(work, result)
+    return result.counts

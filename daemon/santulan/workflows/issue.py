@@ -1,0 +1,72 @@
+"""Issues a run as a statement, or as a revision of which only the difference is booked."""
+
+from collections import Counter
+from dataclasses import dataclass, replace
+from datetime import date
+
+from santulan.blocks import Period
+from santulan.errors import Refusal
+from santulan.store import changes, runs
+from santulan.store.database import lock
+from santulan.store.runs import Run, Statement
+from santulan.tables import Line
+from santulan.workflows import billing
+from santulan.workflows.account import Account
+from santulan.workflows.revision import revision_tables
+from santulan.workflows.settle import settle
+from santulan.workflows.site import Site
+
+SHOWN_GAPS = 10
+
+
+@dataclass(frozen=True)
+class Issued:
+    statement: Statement
+    new: bool  # False if this very run had been issued already.
+
+
+def issue(site: Site, account: Account, period: Period, on: date | None = None) -> Issued:
+    """Issue the draft that was last settled, provided that it is complete and that the data has not changed since."""
+    issued_on = on or site.today()
+    with site.database.transaction() as connection:
+        lock(connection, f"issue {account.name} {period.label}")
+        # Read first: the run is then known to be up to date with at least this much.
+        watermark = changes.watermark(connection)
+        draft = runs.settled(connection, account.name, period)
+        if draft is None:
+            raise Refusal(f"the {account.name} account of {period} has not been settled: run `santulan settle` first")
+        run = settle(site, account, period)
+        earlier = next(reversed(runs.statements(connection, account.name, period)), None)
+        if earlier and runs.run(connection, earlier.run_id).digest == run.digest:
+            return Issued(earlier, new=False)
+        _refuse_unfit(run, draft.run_id, earlier, issued_on)
+        revision = earlier.revision + 1 if earlier else 0
+        statement = Statement(0, account.name, period, revision, run.run_id, watermark, issued_on, site.actor, site.now())
+        added = revision_tables(site, account, earlier, run) if earlier else []
+        owed = difference(runs.lines(connection, earlier.run_id) if earlier else [], runs.lines(connection, run.run_id))
+        if account.ledger:
+            added += billing.book_statement(site, connection, account.ledger, statement, owed)
+        return Issued(replace(statement, statement_id=runs.save_statement(connection, statement, added)), new=True)
+
+
+def _refuse_unfit(run: Run, reviewed: int | None, earlier: Statement | None, issued_on: date) -> None:
+    subject = f"the {run.account} account of {run.period}"
+    if run.gaps:
+        more = [f"and {len(run.gaps) - SHOWN_GAPS} more"] if len(run.gaps) > SHOWN_GAPS else []
+        raise Refusal("\n  ".join([f"{subject} is incomplete and cannot be issued:", *run.gaps[:SHOWN_GAPS], *more]))
+    if run.run_id != reviewed:
+        raise Refusal(f"{subject} has changed since it was settled: review the new draft, then issue again")
+    if issued_on < run.period.last:
+        raise Refusal(f"{subject} cannot be issued on {issued_on}, before the period ends")
+    if earlier and issued_on < earlier.issued_on:
+        raise Refusal(f"a revision cannot be dated {issued_on}: {earlier.number} was issued on {earlier.issued_on}")
+
+
+def difference(before: list[Line], after: list[Line]) -> list[Line]:
+    """What is still to be booked under each party and head."""
+    amounts: Counter[tuple[str, str]] = Counter()
+    for sign, lines in ((-1, before), (1, after)):
+        for line in lines:
+            amounts[line.party, line.head] += sign * line.amount_paise
+    packs = {line.party: line.pack for line in (*before, *after)}
+    return [Line(party, head, amount, packs[party]) for (party, head), amount in sorted(amounts.items()) if amount]

@@ -1,0 +1,77 @@
+"""Loads master data, and each day's metered energy, working out again only what has changed."""
+
+from dataclasses import replace
+from datetime import date
+
+import polars as pl
+
+from santulan.kinds.inputs import READINGS
+from santulan.kinds.master import ENTITIES, METERS, POINTS
+from santulan.metering.master import Master, succession
+from santulan.metering.points import metered_points, with_formulae
+from santulan.store import changes, derived, inputs, readings
+from santulan.store.database import Connection
+from santulan.workflows.site import Site
+
+# The kinds that metered energy depends on.
+METERED = (POINTS.name, METERS.name, READINGS.name, readings.DECISIONS)
+# Points are metered this many at a time, which bounds memory in a very large state.
+POINTS_AT_ONCE = 6000
+# Raise this when the stored frame's columns or meaning change, so that old ones are worked out again.
+_FORMAT = 1
+
+
+def load_master(connection: Connection, as_of: int | None = None) -> Master:
+    entities, points, meters = (
+        succession(inputs.current(connection, kind, as_of=as_of), kind.key[0]) for kind in (ENTITIES, POINTS, METERS)
+    )
+    return Master(entities, points, meters.join(readings.meter_ids(connection), on="meter", maintain_order="left"))
+
+
+def metered_day(site: Site, day: date, columns: list[str] | None = None) -> pl.DataFrame:
+    """A row for every point and block of the day, in that order, with the columns of `metering.points.COLUMNS`."""
+    settings = site.settings
+    fingerprint = repr((_FORMAT, settings.metering.substitution, settings.validation.capacity_margin_percent))
+    with site.database.snapshot() as connection:
+        watermark = changes.watermark(connection)
+        kept = derived.metered_day(connection, day)
+        meters: set[str] | None = None
+        if kept and kept.fingerprint == fingerprint:
+            meters = _changed_meters(changes.between(connection, METERED, day, day, kept.watermark))
+            if meters == set():
+                return kept.frame(columns)
+        master = load_master(connection)
+        if kept and meters:
+            names = master.meters.filter(pl.col("meter").is_in(meters))["point"].unique().to_list()
+            others = kept.frame().filter(~pl.col("point").is_in(names))
+            points = others.merge_sorted(_meter(site, connection, master, day, names), "point")
+        else:
+            points = _meter_all(site, connection, master, day)
+    points = with_formulae(master, points, day)
+    with site.database.transaction() as connection:
+        derived.save_metered_day(connection, day, watermark, fingerprint, points)
+    return points.select(columns) if columns else points
+
+
+def _changed_meters(since: list[changes.Change]) -> set[str] | None:
+    """The meters whose readings have changed, or None if more than that has."""
+    if any(change.subjects is None or change.kind in (POINTS.name, METERS.name) for change in since):
+        return None
+    return {meter for change in since for meter in change.subjects or ()}
+
+
+def _meter_all(site: Site, connection: Connection, master: Master, day: date) -> pl.DataFrame:
+    names = master.points["point"].unique(maintain_order=True).to_list()
+    if len(names) <= POINTS_AT_ONCE:
+        return _meter(site, connection, master, day, None)
+    starts = range(0, len(names), POINTS_AT_ONCE)
+    return pl.concat(_meter(site, connection, master, day, names[at : at + POINTS_AT_ONCE]) for at in starts)
+
+
+def _meter(site: Site, connection: Connection, master: Master, day: date, names: list[str] | None) -> pl.DataFrame:
+    ids = None
+    if names is not None:
+        master = replace(master, points=master.points.filter(pl.col("point").is_in(names)))
+        ids = master.meters.filter(pl.col("point").is_in(names))["meter_id"].unique().to_list()
+    order, margin = site.settings.metering.substitution, site.settings.validation.capacity_margin_percent
+    return metered_points(master, readings.day_readings(connection, day, ids), day, order, margin)

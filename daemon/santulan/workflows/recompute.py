@@ -1,0 +1,25 @@
+"""Works a stored run out again from its own inputs and packs, to show that it still gives the same figures."""
+
+from collections.abc import Mapping
+
+from santulan.rules.book import RuleBook
+from santulan.store import runs
+from santulan.store.runs import Run
+from santulan.workflows.account import Account
+from santulan.workflows.settle import calculate
+from santulan.workflows.site import Site
+
+
+def recompute(site: Site, accounts: Mapping[str, Account], run: Run) -> list[str]:
+    """The parts of the run, and of those it is built from, that come out otherwise. It should be none."""
+    with site.database.connection() as connection:
+        inputs = runs.frames(connection, run.run_id, runs.INPUT)
+        book = RuleBook(runs.packs(connection, run.run_id))
+        stored = runs.frames(connection, run.run_id, runs.RESULT) | runs.frames(connection, run.run_id, runs.TABLE)
+        lines, parts = runs.lines(connection, run.run_id), runs.parts(connection, run.run_id)
+    result, _ = calculate(accounts[run.account], inputs, book, run.period)
+    fresh = {**result.frames, **{table.name: table.rows for table in result.tables}}
+    differing = [name for name, frame in stored.items() if name not in fresh or not frame.equals(fresh[name])]
+    differing += ["amounts"] if list(result.lines) != lines else []
+    found = [f"{run.account} {run.period.label}: {name}" for name in differing]
+    return found + [item for part in parts for item in recompute(site, accounts, part)]

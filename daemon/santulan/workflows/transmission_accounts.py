@@ -1,0 +1,5 @@
+"""The transmission accounts."""
+
+from santulan.workflows.account import Account
+
+ACCOUNTS: tuple[Account, ...] = ()
