@@ -62,10 +62,11 @@ def percent(share, of):
     return Decimal(share) * of / 100
 
 
-def rupees(size, limits, percents, rate):
+def rupees(size, limits, percents, rate, mwh_decimals=None):
     total, lower = ZERO, ZERO
     for upper, share in zip([*limits, size], percents, strict=False):
-        total += percent(share, max(min(size, upper) - lower, ZERO)) * rate * 10
+        part = max(min(size, upper) - lower, ZERO)
+        total += percent(share, to(part, mwh_decimals) if mwh_decimals else part) * rate * 10
         lower = upper
     return to(total, 2)
 
@@ -127,24 +128,30 @@ def wind_or_solar_limits(b):
 def cerc_2024(b, outage_run):
     size, schedule, long = abs(b.deviation), abs(b.schedule), b.long
     if b.buyer:
-        return rupees(to(size, 4), [to(x, 4) for x in buyer_limits(b)], buyer_percents(b.h, long), b.normal_rate)
+        return rupees(size, buyer_limits(b), buyer_percents(b.h, long), b.normal_rate, 4)
     if b.kind == "inter-regional":
         return to(b.deviation * b.normal_rate * 10, 2)
     if b.kind == "embedded" or (b.kind == "infirm" and b.deviation >= 0):
         return ZERO
     plain = to(b.deviation * b.reference_rate * 10, 2)
-    if b.kind in ("seller-flat", "infirm") or 1 <= outage_run <= 8 or (b.kind == "seller" and schedule == 0):
+    if (
+        b.kind in ("seller-flat", "infirm")
+        or 1 <= outage_run <= 8
+        or (b.kind == "seller" and schedule == 0 and not long)
+    ):
         return plain
     if b.kind in ("seller", "storage"):
-        limit = min(percent(10, abs(b.schedule + b.ancillary)), mw(100))
-        return rupees(to(size, 4), [to(limit, 4)], seller_percents(b.h, long), b.reference_rate)
+        limits = [min(percent(10, abs(b.schedule + b.ancillary)), mw(100))]
+        if b.kind == "seller" and (schedule == 0 or (b.schedule < 0 and not long and size > schedule)):
+            limits = []
+        return rupees(size, limits, seller_percents(b.h, long), b.reference_rate, 4)
     if b.kind == "run-of-river":
         limits = [min(percent(15, schedule), mw(150)), min(percent(20, schedule), mw(200))]
         return rupees(size, limits, [100, 0, 0] if long else [-100, -105, -110], b.reference_rate)
     if b.kind == "waste":
         return rupees(size, [percent(20, schedule)], [100, 0] if long else [-100, -110], b.reference_rate)
     if b.capacity == 0:
-        return ZERO if long else plain
+        return ZERO if long and schedule == 0 else plain
     return rupees(size, wind_or_solar_limits(b), [100, 90, 0] if long else [-100, -110, -200], b.reference_rate)
 
 

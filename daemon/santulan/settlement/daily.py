@@ -50,8 +50,8 @@ def daily(priced: pl.DataFrame, book: RuleBook, regional: pl.DataFrame | None = 
 
 
 def _sums(blocks: pl.DataFrame) -> pl.DataFrame:
-    summed = ("schedule_wh", "actual_wh", "deviation_wh", "abs_deviation_wh", "_compared_wh")
-    summed += ("base_paise", "disallowed_paise", "additional_paise")
+    summed = ["schedule_wh", "actual_wh", "deviation_wh", "abs_deviation_wh", "_compared_wh"]
+    summed += ["base_paise", "disallowed_paise", "additional_paise"]
     deviation, compared = pl.col("deviation_wh"), pl.col("_compared_wh").abs()
     of_day = sign_change.payable(sign_change.NET_BASE, pl.col("_day_percent_e2"))
     on_blocks = pl.col("sign_change_paise")

@@ -47,7 +47,7 @@ def price(blocks: pl.DataFrame, book: RuleBook) -> pl.DataFrame:
 
     A block that lacks an input it needs has null rupees, and `unpriced` names what it lacks.
     """
-    parts = [part for _, _, part in worked(prepared(blocks), book)]
+    parts = [part for _, part in worked(prepared(blocks), book)]
     priced = blocks.with_columns(in_order(parts, _RESULTS)).with_columns(
         disallowed_reason=pl.when(pl.col("disallowed_paise") != 0).then(pl.lit(_BEYOND_LIMIT)),
         total_paise=pl.col("base_paise") - pl.col("disallowed_paise") + pl.col("additional_paise"),
@@ -70,11 +70,11 @@ def prepared(blocks: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def worked(inputs: pl.DataFrame, book: RuleBook) -> Iterator[tuple[Rules, str, pl.DataFrame]]:
+def worked(inputs: pl.DataFrame, book: RuleBook) -> Iterator[tuple[str, pl.DataFrame]]:
     """Prepared blocks by treatment, with every step of the working as a column."""
     for rules, group in groups(inputs, book, "deviation."):
         for name, blocks in cases(rules, group):
-            yield rules, name, _charge(rules, name, blocks)
+            yield name, _charge(rules, name, blocks)
 
 
 def _charge(rules: Rules, name: str, blocks: pl.DataFrame) -> pl.DataFrame:

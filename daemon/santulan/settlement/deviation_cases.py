@@ -8,7 +8,7 @@ from santulan.blocks import BLOCKS_PER_DAY
 from santulan.settlement.rule_groups import POSITION, Rules, block_energy
 
 _SCHEDULE = pl.col("schedule_wh")
-_SHORT = pl.col("deviation_wh") < 0  # For a seller.
+_SHORT, _LONG = pl.col("deviation_wh") < 0, pl.col("deviation_wh") > 0  # For a seller.
 
 # A treatment's name, the blocks that take it, and the keys that the choice rests on.
 _Exception = tuple[str, pl.Expr, tuple[str, ...]]
@@ -58,10 +58,12 @@ def _exceptions(rules: Rules, blocks: pl.DataFrame) -> Iterator[_Exception]:
         inclusive = (blocks["schedule_wh"].abs() == limit).any() and rules.get("deviation.small_buyer.at_threshold")
         yield "small-buyer", _SCHEDULE.abs() < limit + bool(inclusive), ()
     elif kind == "seller":
+        yield "unscheduled-injection", (_SCHEDULE == 0) & _LONG, ()
         yield "zero-schedule", _SCHEDULE == 0, ()
+        yield "doubled-drawal", (_SCHEDULE < 0) & (pl.col("deviation_wh") < _SCHEDULE), ()
     elif kind in ("solar", "wind"):
-        yield "zero-capacity-drawal", (pl.col("capacity_wh") == 0) & _SHORT, ()
-        yield "zero-capacity-injection", pl.col("capacity_wh") == 0, ()
+        yield "zero-capacity-injection", (pl.col("capacity_wh") == 0) & (_SCHEDULE == 0) & ~_SHORT, ()
+        yield "zero-capacity", pl.col("capacity_wh") == 0, ()
     elif kind == "storage" and rules.peek("deviation.storage.pumped"):
         keys = ("deviation.storage.pumped", "deviation.storage.pumped_charging_as")
         yield rules.peek(keys[1]) or kind, _SCHEDULE < 0, keys

@@ -4,6 +4,7 @@ Energy here is in millionths of a Wh (`_uwh`), in which every limit is a whole n
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 import polars as pl
 
@@ -27,17 +28,19 @@ def sliced(rules: Rules, name: str, treatment: Treatment, blocks: pl.DataFrame) 
             f"{len(limits) + 1} slices: correct deviation.table.{treatment.table} or the limits"
         )
     size = pl.col("deviation_wh").abs() * UWH_PER_WH
-    if (rounding := rules.peek("deviation.energy_rounding")) and name in rounding.treatments:
-        unit = 10 ** (_MWH_PLACES - rules.value("deviation.energy_rounding").mwh_decimals)
-        size, *limits = ((energy + unit // 2) // unit * unit for energy in (size, *limits))
     edges = {f"limit_{n}_uwh": limit for n, limit in enumerate(limits, 1)}
     reached = [pl.lit(0), *(pl.col("size_uwh").clip(upper_bound=pl.col(edge)) for edge in edges), pl.col("size_uwh")]
-    count = len(limits) + 1
-    blocks = blocks.with_columns(size_uwh=size, _line=_line(bands), **edges).with_columns(
-        *((reached[n + 1] - reached[n]).alias(f"slice_{n + 1}_uwh") for n in range(count)),
-        *(pl.lit(_column(rules, bands, n)).gather("_line").alias(f"percent_{n + 1}_e2") for n in range(count)),
+    slices = {f"slice_{n}_uwh": upper - lower for n, (lower, upper) in enumerate(pairwise(reached), 1)}
+    if (rounding := rules.peek("deviation.energy_rounding")) and name in rounding.treatments:
+        unit = 10 ** (_MWH_PLACES - rules.value("deviation.energy_rounding").mwh_decimals)
+        slices = {column: (energy + unit // 2) // unit * unit for column, energy in slices.items()}
+    percents = {f"percent_{n + 1}_e2": pl.lit(_column(rules, bands, n)).gather("_line") for n in range(len(slices))}
+    blocks = (
+        blocks.with_columns(size_uwh=size, _line=_line(bands), **edges)
+        .with_columns(**slices, **percents)
+        .with_columns(size_uwh=pl.sum_horizontal(*slices, ignore_nulls=False))
     )
-    return blocks, count, needs | ({"frequency": NO_FREQUENCY} if len(bands) > 1 else {})
+    return blocks, len(slices), needs | ({"frequency": NO_FREQUENCY} if len(bands) > 1 else {})
 
 
 def _limits(rules: Rules, treatment: Treatment) -> tuple[list[pl.Expr], Needs]:

@@ -101,7 +101,7 @@ def _rate(rules: Rules) -> pl.Expr:
     first = pl.lit(scaled(rate.paise, 3), pl.Int64)
     if not rate.yearly_rise_paise:
         return first
-    month = rules.value("reactive.rise_month")
+    month: int = rules.value("reactive.rise_month")
     day = pl.col("date").dt
     year = day.year().cast(pl.Int64) - (day.month() < month).cast(pl.Int64)
     rises = year - (rate.since.year - (rate.since.month < month))

@@ -1,7 +1,7 @@
 """Splits rows into groups that the same rules govern, so that a rule is looked up once a group and not once a row."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from typing import Any
@@ -11,7 +11,6 @@ import polars as pl
 from santulan.blocks import BLOCKS_PER_HOUR, DAY
 from santulan.errors import Refusal
 from santulan.rules.book import RuleBook
-from santulan.rules.model import Rule
 from santulan.units import nearest
 
 POSITION = "_position"
@@ -20,14 +19,13 @@ WHOLE_E2 = 100 * 100  # 100%, where a percentage is held with two decimals.
 
 @dataclass(frozen=True)
 class Rules:
-    """What a pack says to one group of rows. `asked` holds the rules that were used, for an explanation."""
+    """What a pack says to one group of rows."""
 
     book: RuleBook
     pack: str
     day: date
     entity_class: str = ""
     entity: str | None = None
-    asked: dict[str, Rule] = field(default_factory=dict)
 
     def peek(self, key: str) -> Any:
         """The value, or None, without counting it as used."""
@@ -35,12 +33,9 @@ class Rules:
         return rule.value if rule else None
 
     def get(self, key: str) -> Any:
-        if rule := self.book.peek(self.pack, key, self.day, self.entity):
-            self.asked[key] = rule
         return self.book.get(self.pack, key, self.day, self.entity)
 
     def value(self, key: str) -> Any:
-        self.get(key)
         return self.book.value(self.pack, key, self.day, self.entity)
 
 
@@ -67,9 +62,9 @@ def groups(rows: pl.DataFrame, book: RuleBook, subject: str) -> Iterator[tuple[R
     if special := sorted({rule.entity for rule in rules if rule.entity}):
         keys["_own"] = pl.when(pl.col("entity").is_in(special)).then("entity")
     by = [name for name in ("rules", "class") if name in rows.columns] + list(keys)
-    places = rows.with_columns(**keys).select(by).with_row_index(POSITION).group_by(by).agg(POSITION)
+    places = rows.with_columns(**keys).select(by).with_row_index(POSITION).group_by(by).agg(POSITION).sort(by)
     numbers = rows.select(pl.exclude(pl.String))
-    for key, positions in zip(places.sort(by).select(by).to_dicts(), places.sort(by)[POSITION], strict=True):
+    for key, positions in zip(places.select(by).to_dicts(), places[POSITION], strict=True):
         part = numbers[positions].with_columns(positions.alias(POSITION))
         day = part.select(pl.col("date").min()).item()
         book.peek(key["rules"], subject, day)  # Refuses a day that the pack does not cover.

@@ -30,7 +30,9 @@ Exceptional = Literal[
     "small-buyer",
     "outage",
     "zero-schedule",
-    "zero-capacity-drawal",
+    "unscheduled-injection",
+    "doubled-drawal",
+    "zero-capacity",
     "zero-capacity-injection",
     "start-up",
     "infirm-thermal",
@@ -67,6 +69,7 @@ def _limits(values: tuple[Decimal, ...]) -> tuple[Decimal, ...]:
 
 class Treatment(Shape):
     """How a class, or an exceptional block, is priced. With no `table` all of the deviation is at the plain rate.
+    With a table and no `limits`, all of it is in the first slice.
 
     - `rate`: `grid` is what `deviation.rate` names; `nil` is charged at nothing; `uncharged` is outside the mechanism.
     - `limits_of`: what a limit's percentage is taken of. `despatch` is schedule plus ancillary.
@@ -123,6 +126,8 @@ class FrequencyRate(Shape):
 
 
 class EnergyRounding(Shape):
+    """Under these treatments each slice is rounded before it is priced."""
+
     mwh_decimals: Annotated[int, Field(ge=0, le=6)]
     treatments: tuple[EntityClass | Exceptional, ...]
 
