@@ -176,7 +176,7 @@ class Connection:
         client.on_message, client.on_disconnect = self._on_message, self._on_disconnect
         client.on_socket_close = lambda *_: self._detach()
         client.on_socket_register_write = lambda *_: self._loop.add_writer(self._socket, self._write)
-        client.on_socket_unregister_write = lambda _client, _data, sock: self._loop.remove_writer(sock)
+        client.on_socket_unregister_write = self._on_written
         self._write()
         self.resume()
 
@@ -230,6 +230,9 @@ class Connection:
     def _hung_up(self) -> NotUnderstood:
         wanted = "it may want a client certificate" if self._options.endpoint.secure else "the port may want mqtts://"
         return NotUnderstood(f"it hung up before accepting the connection: {wanted}")
+
+    def _on_written(self, _client: Client, _data: object, sock: Any) -> None:
+        self._loop.remove_writer(sock)
 
     def _on_connect(self, _client: Client, _data: object, flags: ConnectFlags, reason: ReasonCode, _: object) -> None:
         if reason.value == _UNSUPPORTED_VERSION:

@@ -18,3 +18,9 @@ def broker(request, tmp_path):
 @pytest.fixture(params=["5", "3.1.1"])
 def protocol(request):
     return request.param
+
+
+@pytest.fixture
+def broker_with_log(tmp_path):
+    with Mosquitto(tmp_path, log_type="all") as broker:
+        yield broker
