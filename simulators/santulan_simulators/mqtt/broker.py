@@ -38,7 +38,8 @@ class EmbeddedBroker:
 
     @property
     def has_subscriber(self) -> bool:
-        return any(self._broker.subscriptions.values())
+        sessions = (session for subscribers in self._broker.subscriptions.values() for session, _ in subscribers)
+        return any(session.transitions.is_connected() for session in sessions)
 
     async def __aenter__(self) -> Self:
         for chatty in ("amqtt", "transitions"):

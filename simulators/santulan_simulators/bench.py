@@ -1,0 +1,141 @@
+"""A test bench: a source's meters on Modbus gateways and an MQTT broker, on one clock."""
+
+import asyncio
+import ssl
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AsyncExitStack
+from datetime import timedelta
+from typing import Literal, Self
+
+from santulan_simulators.clock import Clock
+from santulan_simulators.faults import MQTT_ONLY, Fault, FaultySource, active
+from santulan_simulators.modbus.gateway import Gateway
+from santulan_simulators.mqtt.broker import EmbeddedBroker
+from santulan_simulators.mqtt.meters import TICK_SECONDS, MqttMeters
+from santulan_simulators.sheets import Connection
+from santulan_simulators.source import Source
+
+Driver = Literal["modbus", "mqtt"]
+DROP_TICKS = 20
+
+
+class Bench:
+    """Meters take Modbus and MQTT in turn, except where `drivers` or an MQTT-only fault decides.
+
+    With no `mqtt_url` the bench runs its own broker, and publishes only while someone is subscribed. Another broker
+    keeps nothing until the daemon first subscribes: pass `publishing=False`, and set the attribute once it has.
+    `faults` can be changed while the bench runs. `record` is what the meters hold, with their faults.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        clock: Clock,
+        meters: Iterable[str],
+        *,
+        mqtt_url: str | None = None,
+        drivers: Mapping[str, Driver] | None = None,
+        faults: Sequence[Fault] = (),
+        publishing: bool = True,
+        meters_per_gateway: int = 8,
+        blocks_per_message: int = 96,
+        tls: ssl.SSLContext | None = None,
+    ) -> None:
+        self.clock, self.faults, self.publishing = clock, list(faults), publishing
+        self.record = FaultySource(source, self.faults)
+        self.mqtt_url = mqtt_url or ""
+        self.connections: dict[str, Connection] = {}
+        self._drivers = _assign(list(meters), drivers or {}, faults)
+        self._blocks_per_message, self._tls = blocks_per_message, tls
+        self._broker = None if mqtt_url else EmbeddedBroker()
+        wired = self._served_by("modbus")
+        buses = [wired[first : first + meters_per_gateway] for first in range(0, len(wired), meters_per_gateway)]
+        self.gateways = [Gateway(self.record, clock, dict(enumerate(bus, 1))) for bus in buses]
+        self._units = {
+            meter: (gateway, unit)
+            for gateway, bus in zip(self.gateways, buses, strict=True)
+            for unit, meter in enumerate(bus, 1)
+        }
+        self._applied: dict[str, tuple[bool, int]] = {}
+
+    async def __aenter__(self) -> Self:
+        async with AsyncExitStack() as stack:
+            if self._broker:
+                self.mqtt_url = (await stack.enter_async_context(self._broker)).url
+            self.mqtt = MqttMeters(
+                self.record,
+                self.clock,
+                self._served_by("mqtt"),
+                self.mqtt_url,
+                faults=self.faults,
+                blocks_per_message=self._blocks_per_message,
+                listening=lambda: self.publishing and (self._broker is None or self._broker.has_subscriber),
+                tls=self._tls,
+            )
+            self._apply_modbus_faults()
+            for gateway in self.gateways:
+                await stack.enter_async_context(gateway)
+            self.connections = {meter: self._connection(meter) for meter in self._drivers}
+            self._tasks = [asyncio.create_task(self._follow_faults())]
+            if self._served_by("mqtt"):
+                self._tasks.append(asyncio.create_task(self.mqtt.run()))
+            self._stack = stack.pop_all()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        async with self._stack:
+            for task in self._tasks:
+                task.cancel()
+            for outcome in await asyncio.gather(*self._tasks, return_exceptions=True):
+                if isinstance(outcome, Exception):
+                    raise outcome
+
+    def drop_connections(self) -> None:
+        self.mqtt.drop_connection()
+        for gateway in self.gateways:
+            gateway.drop_connections()
+
+    def _served_by(self, driver: Driver) -> list[str]:
+        return [meter for meter, own in self._drivers.items() if own == driver]
+
+    def _connection(self, meter: str) -> Connection:
+        if meter not in self._units:
+            return Connection("mqtt")
+        gateway, unit = self._units[meter]
+        return Connection("modbus", gateway.address, unit, gateway.profile(unit))
+
+    async def _follow_faults(self) -> None:
+        while True:
+            for _ in range(DROP_TICKS):
+                await asyncio.sleep(TICK_SECONDS)
+                self._apply_modbus_faults()
+            now = self.clock.now()
+            for meter in self._drivers:
+                if "drop-connections" not in active(self.faults, meter, now):
+                    continue
+                if meter in self._units:
+                    self._units[meter][0].drop_connections()
+                else:
+                    self.mqtt.drop_connection()
+
+    def _apply_modbus_faults(self) -> None:
+        """Only changes are applied, so that faults set directly on a gateway stand."""
+        now = self.clock.now()
+        for meter, (gateway, unit) in self._units.items():
+            faults = active(self.faults, meter, now)
+            mute, seconds = "dead" in faults or "silent" in faults, faults["drift"].seconds if "drift" in faults else 0
+            if self._applied.get(meter, (False, 0)) != (mute, seconds):
+                self._applied[meter] = mute, seconds
+                gateway.faults(unit).dead, gateway.faults(unit).clock_offset = mute, timedelta(seconds=seconds)
+
+
+def _assign(meters: list[str], told: Mapping[str, Driver], faults: Sequence[Fault]) -> dict[str, Driver]:
+    drivers: dict[str, Driver] = {meter: "mqtt" if n % 2 else "modbus" for n, meter in enumerate(meters)}
+    if unknown := sorted({*told, *(fault.meter for fault in faults if fault.meter)} - set(meters)):
+        raise ValueError(f"the bench has no meter {unknown[0]}: it has {', '.join(meters[:30])}")
+    for fault in faults:
+        if fault.meter and fault.kind in MQTT_ONLY:
+            if told.get(fault.meter) == "modbus":
+                raise ValueError(f"{fault.kind} is an MQTT fault, but {fault.meter} is on Modbus")
+            drivers[fault.meter] = "mqtt"
+    return drivers | dict(told)
