@@ -72,10 +72,14 @@ class MeteringSettings(Section):
 
 class ValidationSettings(Section):
     capacity_margin_percent: Percent = Decimal(20)
+    late_minutes: int = Field(30, ge=0, le=1440)
     stuck_blocks: int = Field(16, ge=2)
+    idle_percent: Percent = Decimal(2)
+    reversed_blocks: int = Field(4, ge=1)
     clock_seconds: int = Field(60, ge=1)
     frequency_millihz: int = Field(30, ge=0)
     check_percent: Percent = Decimal("0.5")
+    check_block_percent: Percent = Decimal(3)
     standby_percent: Percent = Decimal(3)
     register_percent: Percent = Decimal("0.1")
 
