@@ -20,12 +20,13 @@ from paho.mqtt.reasoncodes import ReasonCode
 from santulan_drivers.mqtt.options import InvalidSetup, MqttOptions, Version
 
 RECEIVE_MAXIMUM = 10_000
-# Above the window, so that only a broker which ignores it, or QoS 0, makes the driver stop reading.
+# A second bound: QoS 0 has no window, and Mosquitto 2.0.11 overruns its own when it has a backlog.
 MAX_HELD_MESSAGES = 20_000
 MAX_HELD_BYTES = 32 << 20
 SESSION_EXPIRY_SECONDS = 35 * 86_400
 KEEPALIVE_SECONDS = 30
 CONNECT_SECONDS = 3
+ANSWER_SECONDS = 10
 READS_PER_TURN = 500
 _UNSUPPORTED_VERSION = 0x84
 
@@ -102,7 +103,7 @@ class Connection:
             raise ConnectionFailed(str(error)) from None
         self._attach()
         with suppress(TimeoutError):
-            async with asyncio.timeout(CONNECT_SECONDS):
+            async with asyncio.timeout(ANSWER_SECONDS):
                 await self._until(lambda: self._accepted)
         if not self._accepted:
             raise NotUnderstood("it did not answer the connection request")

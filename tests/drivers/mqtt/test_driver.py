@@ -2,11 +2,13 @@ import asyncio
 import logging
 
 import pytest
+from amqtt.broker import Broker
 
 from santulan_drivers.mqtt.driver import MqttDriver, MqttOptions, load_profiles
 from santulan_drivers.readings import Reading
 from tests.drivers.mqtt.rig import MIDNIGHT, MemorySink, block, publish, running, until
 from tests.support.broker import Embedded, Mosquitto
+from tests.support.needs import free_port
 
 
 async def test_blocks_arrive_in_order_singly_and_in_arrays(broker, protocol):
@@ -112,3 +114,26 @@ async def test_a_shared_group_splits_the_stream(mosquitto, protocol):
         await until(lambda: len(one.numbers + two.numbers) >= 100)
     assert sorted(one.numbers + two.numbers) == list(range(100))
     assert one.numbers and two.numbers
+
+
+async def test_mqtt_5_falls_back_when_the_broker_stays_silent(monkeypatch, caplog):
+    monkeypatch.setattr("santulan_drivers.mqtt.connection.ANSWER_SECONDS", 0.5)
+    address = f"127.0.0.1:{free_port()}"
+    plugins = {"amqtt.plugins.authentication.AnonymousAuthPlugin": {"allow_anonymous": True}}
+    bare_amqtt = Broker({"listeners": {"default": {"type": "tcp", "bind": address}}, "plugins": plugins})
+    await bare_amqtt.start()
+    try:
+        async with running(MemorySink(), f"mqtt://{address}"):
+            assert "using 3.1.1" in caplog.text
+    finally:
+        await bare_amqtt.shutdown()
+
+
+async def test_an_outage_that_outlasts_the_keepalive_loses_nothing(mosquitto, monkeypatch):
+    monkeypatch.setattr("santulan_drivers.mqtt.connection.KEEPALIVE_SECONDS", 1)
+    monkeypatch.setattr("santulan_drivers.mqtt.connection.MAX_HELD_MESSAGES", 30)
+    async with running(sink := MemorySink(down=True), mosquitto.url) as driver:
+        await publish(mosquitto, range(100))
+        await until(lambda: not driver.subscribed)
+        sink.down = False
+        await until(lambda: set(sink.numbers) == set(range(100)) and driver.subscribed)

@@ -125,6 +125,13 @@ async def test_fault_15_mqtt_5_raises_the_window(mosquitto, resumed):
         await until(lambda: driver.held == 500)
 
 
+async def test_fault_15_the_brokers_setting_raises_the_window_for_mqtt_3(tmp_path):
+    with Mosquitto(tmp_path, max_inflight_messages=10_000) as broker:
+        async with running(MemorySink(down=True), broker.url, protocol="3.1.1") as driver:
+            await publish(broker, range(500))
+            await until(lambda: driver.held == 500)
+
+
 async def test_fault_16_bad_payloads_are_kept_with_a_reason_and_do_not_block(broker):
     bad = [b"{", b"\xff", b"[" * 100_000, b" " * 2_000_000] * 6
     async with running(sink := MemorySink(), broker.url, protocol="3.1.1"):
