@@ -32,7 +32,7 @@ class RuleBook:
     def __init__(self, sources: Mapping[str, str]) -> None:
         self._sources = dict(sources)
         self._packs: dict[str, Pack] = {}
-        self._used: dict[tuple[str, str, date, str | None], Rule] = {}
+        self._used: dict[tuple[str, str, date, str | None, str], Rule] = {}
 
     @classmethod
     def shipped(cls, site_packs: Mapping[str, str] | None = None) -> Self:
@@ -75,7 +75,7 @@ class RuleBook:
         rule = self.peek(pack, key, day, entity)
         if rule is None:
             return None
-        self._used[rule.pack, key, rule.first, rule.entity] = rule
+        self._used[rule.pack, key, rule.first, rule.entity, rule.basis] = rule
         return rule.value
 
     def value(self, pack: str, key: str, day: date, entity: str | None = None) -> Any:

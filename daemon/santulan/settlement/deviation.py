@@ -39,6 +39,7 @@ _RESULTS = {
 }
 # Wh x millipaise per kWh is a millionth of a paisa.
 _PER_PAISA = 10**6
+_NOTHING = pl.lit(0, pl.Int64)
 _BEYOND_LIMIT = "beyond the volume limit"
 
 
@@ -82,39 +83,40 @@ def _charge(rules: Rules, name: str, blocks: pl.DataFrame) -> pl.DataFrame:
     charged = treatment.rate != "uncharged"
     rate, needs = block_rate(rules, treatment, blocks)
     long = pl.col("deviation_wh") < 0 if rules.entity_class in BUYERS else pl.col("deviation_wh") > 0
-    blocks = blocks.with_columns(rate_millipaise=rate, long=long, charged=charged)
+    blocks = blocks.with_columns(rate_millipaise=rate, long=long, charged=charged, **dict.fromkeys(_AMOUNTS, _NOTHING))
     needs["actual"] = pl.col("actual_wh").is_null()
-    amounts: dict[str, pl.Expr] = dict.fromkeys(_AMOUNTS, pl.lit(0))
     if charged:
         blocks, count, more = sliced(rules, name, treatment, blocks)
         needs |= more | {"schedule": pl.col("schedule_wh").is_null()}
-        amounts |= _amounts(rules, count)
+        blocks = _with_amounts(rules, blocks, count)
     if charged and treatment.high_frequency:
         blocks, needs = _at_high_frequency(rules, blocks, needs)
-        amounts["additional_paise"] += pl.col("high_frequency_paise")
-    return blocks.with_columns(lacks=lacking(needs, _INPUTS), **amounts).with_columns(
+    if not any(blocks.select(**{name: need.any() for name, need in needs.items()}).row(0)):
+        return blocks.with_columns(lacks=pl.lit(0, pl.UInt8))
+    return blocks.with_columns(lacks=lacking(needs, _INPUTS)).with_columns(
         pl.when(pl.col("lacks") == 0).then(pl.col(_AMOUNTS))
     )
 
 
-def _amounts(rules: Rules, count: int) -> dict[str, pl.Expr]:
+def _with_amounts(rules: Rules, blocks: pl.DataFrame, count: int) -> pl.DataFrame:
     """The whole charge as base; or, where the pack itemises it, the plain rate as base and the rest beside it."""
+
+    def paise(weighted: pl.Expr) -> pl.Series:
+        exact = blocks.select(exact=weighted * wide("rate_millipaise"))
+        return exact.select(divide(pl.col("exact"), UWH_PER_WH * WHOLE_E2 * _PER_PAISA).cast(pl.Int64)).to_series()
+
     weighted = reduce(add, (wide(f"slice_{n}_uwh") * wide(f"percent_{n}_e2") for n in range(1, count + 1)))
     if rules.entity_class not in (rules.peek("deviation.itemised") or ()):
-        return {"base_paise": _paise(weighted)}
+        return blocks.with_columns(base_paise=paise(weighted))
     rules.get("deviation.itemised")
     long = pl.col("long")
     plain = wide(pl.when(long).then("size_uwh").otherwise(-pl.col("size_uwh"))) * WHOLE_E2
-    rest = _paise(weighted - plain)
-    return {
-        "base_paise": _paise(plain),
-        "disallowed_paise": pl.when(long).then(-rest).otherwise(0),
-        "additional_paise": pl.when(long).then(0).otherwise(rest),
-    }
-
-
-def _paise(weighted: pl.Expr) -> pl.Expr:
-    return divide(weighted * wide("rate_millipaise"), UWH_PER_WH * WHOLE_E2 * _PER_PAISA).cast(pl.Int64)
+    rest = paise(weighted - plain)
+    return blocks.with_columns(
+        base_paise=paise(plain),
+        disallowed_paise=pl.when(long).then(-rest).otherwise(0),
+        additional_paise=pl.when(long).then(0).otherwise(rest),
+    )
 
 
 def _at_high_frequency(rules: Rules, blocks: pl.DataFrame, needs: Needs) -> tuple[pl.DataFrame, Needs]:
@@ -122,12 +124,12 @@ def _at_high_frequency(rules: Rules, blocks: pl.DataFrame, needs: Needs) -> tupl
     liable = pl.col("long") & (scaled(rules.value("deviation.high_frequency.from_hz"), 2) <= CENTIHERTZ)
     needs = needs | {"frequency": NO_FREQUENCY}
     if not blocks.select(liable.any()).item():
-        return blocks.with_columns(high_frequency_paise=pl.lit(0, pl.Int64)), needs
+        return blocks, needs
     rate = at_most(rules, "deviation.high_frequency.cap_paise", day_price(rules, blocks))
     charge = divide(wide("size_uwh") * wide(rate), UWH_PER_WH * _PER_PAISA).cast(pl.Int64)
     return blocks.with_columns(
         high_frequency_millipaise=pl.when(liable).then(rate),
-        high_frequency_paise=pl.when(liable).then(-charge).otherwise(0),
+        additional_paise=pl.col("additional_paise") - pl.when(liable).then(charge).otherwise(0),
     ), {"day-ahead price": liable & rate.is_null()} | needs
 
 

@@ -24,11 +24,14 @@ def outage_run(blocks: pl.DataFrame) -> pl.Series:
     starts = ((pl.col("serial").diff() != 1) | (pl.col("entity") != pl.col("entity").shift())).fill_null(True)
     before_run = pl.when(starts).then(pl.col("serial") - 1 - pl.col("carried")).forward_fill()
     out = (
-        blocks.with_row_index(POSITION)
+        blocks.lazy()
+        .with_row_index(POSITION)
         .filter("outage")
         .select(POSITION, "entity", serial=serial, carried=pl.when(pl.col("block") == 1).then(carried).otherwise(0))
+        .with_columns(entity=pl.col(POSITION).first().over("entity"))
         .sort("entity", "serial")
         .select(POSITION, run=pl.col("serial") - before_run)
+        .collect()
     )
     return runs.scatter(out[POSITION], out["run"])
 

@@ -4,7 +4,6 @@ import polars as pl
 
 from santulan.rules.keys.deviation import FrequencyRate, Treatment
 from santulan.settlement.rule_groups import Rules, scaled
-from santulan.units import divide
 
 # Rates and tables step by each whole 0.01 Hz.
 CENTIHERTZ = pl.col("frequency_millihz") // 10
@@ -63,16 +62,14 @@ def _frequency_rate(rules: Rules, price: pl.Expr) -> pl.Expr:
     low, middle, high = (scaled(hz, 2) for hz in (line.ceiling_hz, line.price_hz, line.zero_hz))
     step = CENTIHERTZ.clip(low, high)
     below = scaled(line.ceiling_paise, 3) * (middle - step) + price * (step - low)
-    return (
-        pl.when(step < middle)
-        .then(_rounded(rules, below, middle - low))
-        .otherwise(_rounded(rules, price * (high - step), high - middle))
-    )
+    # Both lines over one denominator.
+    exact = pl.when(step < middle).then(below * (high - middle)).otherwise(price * (high - step) * (middle - low))
+    return _rounded(rules, exact, (middle - low) * (high - middle))
 
 
 def _rounded(rules: Rules, millipaise: pl.Expr, divisor: int) -> pl.Expr:
     unit: int = 10 ** (3 - rules.value("deviation.rate_decimals"))
-    return divide(millipaise, divisor * unit) * unit
+    return (millipaise + divisor * unit // 2) // (divisor * unit) * unit  # A rate is never negative.
 
 
 def _capped(rules: Rules, name: str, rate: pl.Expr) -> pl.Expr:

@@ -20,7 +20,9 @@ _PLAIN = (Band.model_validate({"long": [100], "short": [-100]}),)
 
 def sliced(rules: Rules, name: str, treatment: Treatment, blocks: pl.DataFrame) -> tuple[pl.DataFrame, int, Needs]:
     """Add limit_N_uwh, slice_N_uwh and percent_N_e2, from 1, and return how many slices there are."""
-    limits, needs = _limits(rules, treatment) if treatment.limits else ([], {})
+    limits = _limits(rules, treatment) if treatment.limits else []
+    by_percent = rules.peek(f"deviation.limit_percent.{treatment.limits}")
+    base, needs = _limit_base(rules, treatment) if by_percent else (pl.lit(None), {})
     bands = rules.value(f"deviation.table.{treatment.table}") if treatment.table else _PLAIN
     if len(limits) >= len(bands[0].long):
         raise Refusal(
@@ -35,24 +37,20 @@ def sliced(rules: Rules, name: str, treatment: Treatment, blocks: pl.DataFrame) 
         unit = 10 ** (_MWH_PLACES - rules.value("deviation.energy_rounding").mwh_decimals)
         slices = {column: (energy + unit // 2) // unit * unit for column, energy in slices.items()}
     percents = {f"percent_{n + 1}_e2": pl.lit(_column(rules, bands, n)).gather("_line") for n in range(len(slices))}
-    blocks = (
-        blocks.with_columns(size_uwh=size, _line=_line(bands), **edges)
-        .with_columns(**slices, **percents)
-        .with_columns(size_uwh=pl.sum_horizontal(*slices, ignore_nulls=False))
-    )
+    blocks = blocks.with_columns(size_uwh=size, _line=_line(bands), _base=base).with_columns(**edges)
+    blocks = blocks.with_columns(**slices, **percents)
+    if rounding:
+        blocks = blocks.with_columns(size_uwh=pl.sum_horizontal(*slices, ignore_nulls=False))
     return blocks, len(slices), needs | ({"frequency": NO_FREQUENCY} if len(bands) > 1 else {})
 
 
-def _limits(rules: Rules, treatment: Treatment) -> tuple[list[pl.Expr], Needs]:
+def _limits(rules: Rules, treatment: Treatment) -> list[pl.Expr]:
     percents = rules.get(f"deviation.limit_percent.{treatment.limits}") or ()
     powers = rules.get(f"deviation.limit_mw.{treatment.limits}") or ()
     fixed = [pl.lit(block_energy(mw, _MWH_PLACES), pl.Int64) for mw in powers]
-    if not percents:
-        return fixed, {}
-    base, needs = _limit_base(rules, treatment)
-    shares = [base * scaled(percent, 2) for percent in percents]
-    if not fixed:
-        return shares, needs
+    shares = [pl.col("_base") * scaled(percent, 2) for percent in percents]
+    if not (fixed and shares):
+        return fixed or shares
     if len(fixed) != len(shares):
         raise Refusal(
             f"pack {rules.pack}: deviation.limit_percent.{treatment.limits} and deviation.limit_mw.{treatment.limits} "
@@ -60,8 +58,8 @@ def _limits(rules: Rules, treatment: Treatment) -> tuple[list[pl.Expr], Needs]:
         )
     pairs = zip(shares, fixed, strict=True)
     if treatment.choose == "least":
-        return [share.clip(upper_bound=mw) for share, mw in pairs], needs
-    return [pl.when(shares[0] > fixed[0]).then(mw).otherwise(share) for share, mw in pairs], needs
+        return [share.clip(upper_bound=mw) for share, mw in pairs]
+    return [pl.when(shares[0] > fixed[0]).then(mw).otherwise(share) for share, mw in pairs]
 
 
 def _limit_base(rules: Rules, treatment: Treatment) -> tuple[pl.Expr, Needs]:
@@ -89,7 +87,8 @@ def _line(bands: Sequence[Band]) -> pl.Expr:
     """Where a block's percentages stand in `_column`."""
     steps = _steps(bands)
     side = pl.col("long").cast(pl.Int64)
-    return (CENTIHERTZ.clip(steps[0], steps[-1]) - steps[0]) * 2 + side if len(steps) > 1 else side
+    line = (CENTIHERTZ.clip(steps[0], steps[-1]) - steps[0]) * 2 + side if len(steps) > 1 else side
+    return line.cast(pl.UInt32)
 
 
 def _column(rules: Rules, bands: Sequence[Band], index: int) -> pl.Series:

@@ -54,21 +54,35 @@ def groups(rows: pl.DataFrame, book: RuleBook, subject: str) -> Iterator[tuple[R
 
     Only keys that start with `subject` split a group. The parts keep their order, and lose the text columns.
     """
+    if rows.is_empty():
+        return
+    by = [name for name in ("rules", "class") if name in rows.columns]
+    # Rows mostly come a day of an entity at a time, so only the first of each such run is classified.
+    run = rows.select(pl.struct(*by, "entity", "date").rle_id()).to_series()
+    heads = rows.select(*by, "entity", "date").filter((run.diff() != 0).fill_null(True))
+    heads = heads.select(*by, *_splits(heads, book, subject)).with_row_index("_group")
+    heads = heads.with_columns(pl.col("_group").first().over(*by, "_stretch", "_own"))
+    places = heads["_group"].gather(run).to_frame().with_row_index(POSITION).group_by("_group").agg(POSITION)
+    places = places.sort("_group")
+    numbers = rows.select(pl.exclude(pl.String))
+    for key, positions in zip(heads[places["_group"]].to_dicts(), places[POSITION], strict=True):
+        part = numbers[positions].with_columns(positions.alias(POSITION))
+        day = part.select(pl.col("date").min()).item()
+        book.peek(key["rules"], subject, day)  # Refuses a day that the pack does not cover.
+        yield Rules(book, key["rules"], day, key.get("class", ""), key["_own"]), part
+
+
+def _splits(rows: pl.DataFrame, book: RuleBook, subject: str) -> tuple[pl.Expr, pl.Expr]:
+    """A number for each stretch of days between changes of rule, and the entity where it has rules of its own."""
     packs = [book.pack(name) for name in rows["rules"].unique()]
     rules = [rule for pack in packs for key, dated in pack.rules.items() if key.startswith(subject) for rule in dated]
     spans = {(pack.first, pack.last) for pack in packs} | {(rule.first, rule.last) for rule in rules}
     changes = sorted({first for first, _ in spans} | {last + DAY for _, last in spans if last < date.max})
-    keys = {"_stretch": pl.lit(pl.Series(changes, dtype=pl.Date)).search_sorted(pl.col("date"), side="right")}
-    if special := sorted({rule.entity for rule in rules if rule.entity}):
-        keys["_own"] = pl.when(pl.col("entity").is_in(special)).then("entity")
-    by = [name for name in ("rules", "class") if name in rows.columns] + list(keys)
-    places = rows.with_columns(**keys).select(by).with_row_index(POSITION).group_by(by).agg(POSITION).sort(by)
-    numbers = rows.select(pl.exclude(pl.String))
-    for key, positions in zip(places.select(by).to_dicts(), places[POSITION], strict=True):
-        part = numbers[positions].with_columns(positions.alias(POSITION))
-        day = part.select(pl.col("date").min()).item()
-        book.peek(key["rules"], subject, day)  # Refuses a day that the pack does not cover.
-        yield Rules(book, key["rules"], day, key.get("class", ""), key.get("_own")), part
+    special = pl.Series([rule.entity for rule in rules if rule.entity], dtype=pl.String)
+    return (
+        pl.lit(pl.Series(changes, dtype=pl.Date)).search_sorted(pl.col("date"), side="right").alias("_stretch"),
+        pl.when(pl.col("entity").is_in(special.implode())).then("entity").alias("_own"),
+    )
 
 
 def in_order(parts: Sequence[pl.DataFrame], schema: dict[str, Any]) -> pl.DataFrame:

@@ -6,7 +6,8 @@ import polars as pl
 
 from santulan.errors import InvalidFile, Problem
 from santulan.files.limits import MAX_PROBLEMS
-from santulan.files.reader import Parsed, read_kind
+from santulan.files.parsed import Parsed, listed
+from santulan.files.reader import read_kind
 from santulan.kinds.inputs import PRICE_BLOCKS
 from santulan.rules.book import RuleBook
 from santulan.settlement import deviation
@@ -119,5 +120,6 @@ def cautions(priced: pl.DataFrame, book: RuleBook) -> list[str]:
     lacking = priced["unpriced"].drop_nulls().value_counts().sort("unpriced").rows()
     found = [f"{count} of {priced.height} blocks are unpriced, and in no total: {why}" for why, count in lacking]
     if assumed := sorted({rule.key for rule in book.used() if rule.basis == "assumed"}):
-        found.append(f"these values are assumed, not confirmed (see `santulan rules show`): {', '.join(assumed)}")
+        command = f"santulan rules show {priced['rules'][0]} --assumed"
+        found.append(f"assumed values were used, which `{command}` shows: {listed(assumed, 4)}")
     return found
