@@ -9,8 +9,9 @@ from santulan.files.cells import squeezed
 from santulan.files.headers import Header
 from santulan.files.limits import invalid
 from santulan.files.parsed import Parsed
-from santulan.files.spread import Spread, adds_up, plain
-from santulan.files.wide import check_unheaded, entity_columns, row_total_problems
+from santulan.files.spread import Spread
+from santulan.files.totals import adds_up, plain, row_total_problems
+from santulan.files.wide import check_unheaded, entity_columns
 
 _PACKED = r"^([0-9]+)(?:DS|IS).*?([0-9]{4}/[0-9]{2}/[0-9]{2})$"  # 12DSBYPL2025/01/31 or 12IS2025/01/31
 _NET = ("totalexpp", "openaccess", "interdiscomtransfer", "losses", "idtexbil", "total")

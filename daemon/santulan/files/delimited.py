@@ -39,21 +39,27 @@ def _fit(head: list[str], separator: str, is_header: Callable[[str], bool]) -> t
 
 def _frames(pieces: Iterator[str], file: str, separator: str) -> Iterator[pl.DataFrame]:
     row = 1
-    for piece in pieces:
+    for piece in _whole_rows(pieces):
         frame = _on_columns(piece, separator, row)
         if frame is None:
-            if piece.count('"') % 2:  # The piece may end inside a quoted cell.
-                piece += _to_closing_quote(pieces)
             frame = frame_of(file, _by_line(piece, file, separator, row))
         yield frame
         row += piece.count("\n")
 
 
-def _to_closing_quote(pieces: Iterator[str]) -> str:
-    taken = ""
-    while len(taken) < 4 * text.PIECE_CHARACTERS and not taken.count('"') % 2 and (piece := next(pieces, "")):
-        taken += piece
-    return taken
+def _whole_rows(pieces: Iterator[str]) -> Iterator[str]:
+    """The same text, with a row whose quoted cell runs over a piece's end moved to the next piece."""
+    piece = next(pieces)
+    for following in pieces:
+        end, quotes = len(piece), piece.count('"')
+        while quotes % 2 and len(piece) - end < MAX_LINE_BYTES:
+            start = piece.rfind("\n", 0, piece.rfind('"', 0, end)) + 1
+            end, quotes = start, quotes - piece.count('"', start, end)
+        if not end or len(piece) - end >= MAX_LINE_BYTES:
+            end = len(piece)  # A stray quote, not a cell.
+        yield piece[:end]
+        piece = piece[end:] + following
+    yield piece
 
 
 def _on_columns(piece: str, separator: str, row: int) -> pl.DataFrame | None:

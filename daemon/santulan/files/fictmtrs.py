@@ -92,9 +92,7 @@ def _parsed(entries: list[_Entry]) -> tuple[dict[str, Formula], dict[str, str]]:
             try:
                 formulae[entry.point] = parse(" ".join(" ".join(entry.lines).split()))
             except Refusal as error:
-                causes[entry.point] = (
-                    f"cannot be read {error}" if "at character" in str(error) else f"is refused: {error}"
-                )
+                causes[entry.point] = f"is refused: {error}"
     return formulae, causes
 
 

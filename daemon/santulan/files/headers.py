@@ -22,6 +22,7 @@ ALIASES = {
     "day_ahead_price": ("dayaheadpricepaisekwh",),
 }
 UNIT_REMEDY = "say which with --unit mw or --unit mwh"
+_FREE_TEXT = ("remark", "remarks")
 _ALIKE = 0.8
 _LONGEST_HEADER = 200
 
@@ -112,6 +113,9 @@ def check_header(file: str, header: Header, kind: Kind, options: ReadOptions) ->
 def resembled(cell: str, fields: list[Field]) -> Field | None:
     """The field that an unknown header may have been meant for: misspelt, cut short, or with another unit."""
     key = squeezed(cell[:_LONGEST_HEADER])
+
+    if key in _FREE_TEXT:
+        return None
 
     def likeness(field: Field) -> float:
         proper, stem = squeezed(field.header), _stem(field.header)

@@ -17,6 +17,7 @@ from santulan.kinds.model import Kind
 _SUMMARY = re.compile(
     r"(grand|sub|day|daily|net)?(totals?|sum|average|avg|mean|min|minimum|max|maximum)(energy)?(in)?(mwh?|mus?)?|mwhr?"
 )
+_UNIT = re.compile("[km]?(wh?|varh)|mus?|hz|k?v|rs|percent|(rs|p|paise)(per)?[km]wh")
 _REMARK = re.compile(r"[#*]|(notes?|source|remarks?|prepared|generated|printed|exported|page|end of)\b", re.IGNORECASE)
 
 
@@ -36,7 +37,9 @@ def read_long(
     _check_unit(grid.file, header, kind, options)
     labels = {name: header.cells[place] for name, place in header.places.items()}
     given = supplied(kind, options)
-    for frame in grid.below(header.row):
+    if grid.first["row"][-1] == header.row:
+        conventions.notes.append("there are no rows under the header")
+    for frame in grid.below(_last_header_row(grid, header)):
         named = {name: _cells(frame, place) for name, place in header.places.items()}
         named |= {name: named.get(name, pl.lit(None, pl.String)).fill_null(cell) for name, cell in given.items()}
         cells = frame.select("row", **named)
@@ -53,6 +56,20 @@ def read_long(
             conventions.notes.append(f"rows with a total, a remark or the header again were passed over: {rows}")
         problems = sorted((each for each in problems if each.row not in asides), key=lambda each: each.row or 0)
         yield Parsed(grid.file, parsed.rows.join(broken, on="row", how="anti", maintain_order="left"), problems)
+
+
+def _last_header_row(grid: Grid, header: Header) -> int:
+    """A row of units under the header belongs to it, and must agree with it."""
+    for row, cells in lines_of(grid.first.filter(pl.col("row") > header.row).head(1)):
+        units = {name: squeezed(cells[place]) for name, place in header.places.items() if squeezed(cells[place])}
+        if units and all(_UNIT.fullmatch(unit) for unit in units.values()):
+            for name, unit in units.items():
+                rate = name.endswith(("rate", "price")) and re.fullmatch("p(aise)?(per)?kwh", unit)
+                if unit != name.rpartition("_")[2] and not rate:
+                    label, written = header.cells[header.places[name]], cells[header.places[name]]
+                    raise invalid(grid.file, f"{written!r} is not the unit of {name}: convert the figures", row, label)
+            return row
+    return header.row
 
 
 def _cells(frame: pl.DataFrame, place: int) -> pl.Expr:

@@ -13,7 +13,8 @@ from santulan.files.headers import Header
 from santulan.files.limits import invalid
 from santulan.files.long import is_remark, is_summary
 from santulan.files.parsed import Parsed, listed
-from santulan.files.spread import Spread, plain
+from santulan.files.spread import Spread
+from santulan.files.totals import plain
 from santulan.files.wide import check_unheaded, span_problems
 from santulan.units import nearest
 

@@ -93,7 +93,7 @@ def _wide_layout(sheet: Spread) -> Callable[[], Parsed] | None:
 
 def _sheet(path: Path, kind: Kind, options: ReadOptions, notes: list[str]) -> Grid:
     """The only sheet, the one named after the kind, or the only one that holds the kind."""
-    grids = [grid for grid in read_sheets(path, options.sheet) if not grid.first.is_empty()]
+    grids = [grid for grid in read_sheets(path, options.sheet, notes) if not grid.first.is_empty()]
     if not grids:
         raise invalid(path.name, f"is empty: it needs a header row and the rows of {kind.name}")
     if len(grids) == 1:

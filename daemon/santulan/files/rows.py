@@ -11,7 +11,7 @@ from santulan.files.cells import Conventions
 from santulan.files.limits import MAX_PROBLEMS
 from santulan.files.parsed import Parsed, ReadOptions
 from santulan.kinds.model import Field, Kind
-from santulan.units import divide
+from santulan.units import divide, unscaled
 
 _SHOWN_CHARACTERS = 40
 Labels = Mapping[str, str | pl.Series]
@@ -102,4 +102,7 @@ def _column(field: Field, defects: _Defects, conventions: Conventions) -> pl.Ser
     if field.required and given and values.has_nulls():
         blank = cells.select(pl.all_horizontal(pl.col(given).is_null())).to_series()
         defects.add(given[0], blank, "is blank: fill it in, or take the row out")
+    if field.type == "number" and field.default and given and values.count() and cells[given[0]].has_nulls():
+        default = unscaled(int(field.default), field.places).normalize()
+        conventions.notes.append(f"blank cells under {field.header} were taken as {default:f}")
     return (values if field.default is None else values.fill_null(field.default)).alias(field.column)

@@ -15,7 +15,6 @@ from santulan.files.limits import MAX_SHEET_CELLS, invalid
 from santulan.files.parsed import Parsed, ReadOptions
 from santulan.files.rows import contradictions, typed_rows
 from santulan.kinds.model import Field, Kind
-from santulan.units import unscaled
 
 PLACES = 6
 _ANY_FIGURE = Field("figure", "number", places=PLACES, low=-(10**9), high=10**9, floor=True)
@@ -32,18 +31,7 @@ def units_named(cells: Iterable[str]) -> set[str]:
 
 
 def without_unit(label: str) -> str:
-    return _UNIT_ENDING.sub("", label)
-
-
-def adds_up(parts: Sequence[int], total: int) -> bool:
-    """Whether figures in millionths make their total, but for the rounding of each as it is shown."""
-    step: int = next(10**n for n in range(PLACES - 2, -1, -1) if not any(part % 10**n for part in parts))
-    shown_step: int = next(10**n for n in range(PLACES - 2, -1, -1) if not total % 10**n)
-    return 2 * abs(sum(parts) - total) <= len(parts) * max(step, 2) + shown_step
-
-
-def plain(millionths: int) -> str:
-    return f"{unscaled(millionths, PLACES).normalize():f}"
+    return _UNIT_ENDING.sub("", label.replace("\uff08", "(").replace("\uff09", ")"))
 
 
 @dataclass(frozen=True)

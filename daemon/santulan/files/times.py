@@ -3,9 +3,11 @@
 import re
 from collections.abc import Iterable
 from datetime import UTC, date, datetime, timedelta, timezone
+from decimal import Decimal
 from typing import Literal
 
 from santulan.blocks import BLOCK, BLOCK_MINUTES, BLOCKS_PER_DAY, DAY, FIRST_YEAR, IST, LAST_YEAR, block_start
+from santulan.units import nearest
 
 Times = Literal["start", "end"]
 
@@ -66,6 +68,9 @@ def _minutes(hour: str, minute: str, second: str | None, half: str | None) -> in
 def parse_moment(text: str, *, until: bool = False) -> datetime:
     """A block boundary. With `until`, a date without a time stands for the end of that day."""
     plain = _plain(text)
+    if serial := re.fullmatch(r"([3-9][0-9]{4})[.,]([0-9]*[1-9][0-9]*)", plain):  # Excel: days and a part of a day.
+        minutes, second = divmod(nearest(Decimal(f"0.{serial[2][:20]}") * _DAY_MINUTES * 60), 60)
+        plain = f"{_day(serial[1])} {minutes // 60}:{minutes % 60:02}:{second:02}"
     found = _MOMENT.fullmatch(plain)
     if not found:
         return (block_start(_day(plain)) + until * DAY).astimezone(UTC)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import polars as pl
 
-from santulan.blocks import BLOCKS_PER_DAY, BLOCKS_PER_HOUR
+from santulan.blocks import BLOCKS_PER_DAY
 from santulan.errors import Problem
 from santulan.files import times
 from santulan.files.cells import squeezed
@@ -14,11 +14,11 @@ from santulan.files.headers import ALIASES, Header, absent, header_of, misspelt,
 from santulan.files.limits import invalid
 from santulan.files.long import is_remark, is_summary
 from santulan.files.parsed import Parsed, listed
-from santulan.files.spread import Spread, adds_up, plain, units_named, without_unit
+from santulan.files.spread import Spread, units_named, without_unit
+from santulan.files.totals import TOTALS, check_column_totals, row_total_problems
 
 _NAMING = ("entity", "date", "revision")
 _NO_FIGURES = {"sno", "slno", "srno", "no", "from", "to", "fromtime", "totime", "remark", "remarks", "block"}
-_TOTALS = ("total", "grandtotal", "sum", "mwh", "mwhr", "totalmwh", "totalmw")
 _SURE_RUN = 8
 
 
@@ -70,7 +70,7 @@ def read_across(sheet: Spread, header: Header) -> Parsed:
             row = body.drop_nulls(str(place))["row"][0]
             raise invalid(sheet.grid.file, "is past the last block: clear it, or add a header", row, letters(place))
     value_header = sheet.value_header(said)
-    totals = [place for place, key in after.items() if key in _TOTALS and sheet.value.power]
+    totals = [place for place, key in after.items() if key in TOTALS and sheet.value.power]
     problems = [
         problem
         for total in totals
@@ -155,14 +155,12 @@ def read_down(sheet: Spread, header: Header) -> Parsed:
     check_unheaded(sheet, header, body)
     value_header = sheet.value_header(said or units_named([*sheet.titles(header.row), header.cells[block]]))
     problems = span_problems(sheet, header, body)
-    totals = [
-        p for p in header.others if p not in places and squeezed(header.cells[p]) in _TOTALS and sheet.value.power
-    ]
+    totals = [p for p in header.others if p not in places and squeezed(header.cells[p]) in TOTALS and sheet.value.power]
     for total in totals:
         problems += row_total_problems(sheet, header, body, places, total)
     if sheet.value.power:
         summaries = whole.join(body, on="row", how="anti")
-        _check_column_totals(sheet, header, body, summaries, places, value_header == sheet.value.power)
+        check_column_totals(sheet, header, body, summaries, places, value_header == sheet.value.power)
     _note_ignored(sheet, header, [place for place in header.others if place not in (*places, *totals)])
     by_row = {name: (header.cells[p] or letters(p), pl.col(str(p))) for name, p in header.places.items()}
     return sheet.records(body, header.row, by_row, _column_names(sheet, header, places), value_header, problems)
@@ -241,39 +239,3 @@ def span_problems(sheet: Spread, header: Header, body: pl.DataFrame) -> list[Pro
                     cause = f"{span!r} is not block {label}: correct one of them"
                     problems.append(Problem(sheet.grid.file, row, header.cells[place], cause))
     return problems
-
-
-def _makes(parts: list[int | None], total: int | None, as_energy: bool) -> bool:
-    """A total of MW may be their sum or their energy. Without every figure there is nothing to check."""
-    known = [part for part in parts if part is not None]
-    if total is None or len(known) < len(parts):
-        return True
-    return adds_up(known, total) or (as_energy and adds_up(known, total * BLOCKS_PER_HOUR))
-
-
-def _mismatch(parts: list[int | None], total: int | None) -> str:
-    made = plain(sum(part or 0 for part in parts))
-    return f"is {plain(total or 0)}, but the figures add up to {made}: correct the figures or the total"
-
-
-def row_total_problems(
-    sheet: Spread, header: Header, body: pl.DataFrame, places: Sequence[int], total: int, *, as_energy: bool = False
-) -> list[Problem]:
-    return [
-        Problem(sheet.grid.file, row, header.cells[total], _mismatch(parts, stated))
-        for row, (stated, *parts) in zip(body["row"], sheet.figures(body, [total, *places]), strict=True)
-        if not _makes(parts, stated, as_energy)
-    ]
-
-
-def _check_column_totals(
-    sheet: Spread, header: Header, body: pl.DataFrame, summaries: pl.DataFrame, places: list[int], as_energy: bool
-) -> None:
-    totals = [row for row, cells in lines_of(summaries) if any(squeezed(cell) in _TOTALS for cell in cells)]
-    if not totals or body.height != BLOCKS_PER_DAY:
-        return
-    columns = [list(column) for column in zip(*sheet.figures(body, places), strict=True)]
-    for row, stated in zip(summaries["row"], sheet.figures(summaries, places), strict=True):
-        for place, parts, total in zip(places, columns, stated, strict=True):
-            if row in totals and not _makes(parts, total, as_energy):
-                raise invalid(sheet.grid.file, _mismatch(parts, total), row, header.cells[place])

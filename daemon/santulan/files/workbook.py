@@ -1,17 +1,19 @@
 """From an XLSX or XLS workbook to a grid for each sheet."""
 
 import json
+import re
 import subprocess
 import sys
+from decimal import Decimal
 from pathlib import Path
-from posixpath import basename
 
 from santulan.files import sheet_cells
 from santulan.files.grid import Grid, check_size, frame_of
 from santulan.files.limits import MAX_SHEET_CELLS, invalid, is_zip, read_bytes, zip_members
-from santulan.files.sheet_errors import Place, error_places, sheet_files
+from santulan.files.sheet_xml import Place, error_places, percent_places, sheet_files
 
 _XLS = b"\xd0\xcf\x11\xe0"
+_FIGURE = r"-?[0-9]+(\.[0-9]+)?(e-[0-9]{2})?"
 _PATIENCE_SECONDS = 300
 
 
@@ -19,12 +21,19 @@ def is_workbook(start: bytes) -> bool:
     return is_zip(start) or start.startswith(_XLS)
 
 
-def read_sheets(path: Path, wanted: str | None) -> list[Grid]:
+def read_sheets(path: Path, wanted: str | None, notes: list[str]) -> list[Grid]:
     """The sheet that is named, or else every visible sheet that is not empty."""
-    errors = _errors(path) if is_zip(read_bytes(path)) else {}
+    parts = _parts(path) if is_zip(read_bytes(path)) else {}
     sheets = _cells(path)
+    files = sheet_files(parts)
     for name, _, rows in sheets:
-        _mark_errors(path.name, rows, errors.get(name, []))
+        content = parts.get(f"xl/worksheets/{files.get(name)}", b"")
+        _mark_errors(path.name, rows, error_places(content))
+        _mark_percentages(rows, percent_places(content, parts))
+    if not files:
+        notes.append(
+            "in this old or unusual kind of workbook an error cell reads as blank, and 5% as 0.05: prefer XLSX"
+        )
     if wanted is None:
         chosen = [(name, rows) for name, visible, rows in sheets if visible and any(map(any, rows))]
     else:
@@ -39,18 +48,18 @@ def read_sheets(path: Path, wanted: str | None) -> list[Grid]:
     return grids
 
 
-def _errors(path: Path) -> dict[str, list[Place]]:
-    """By sheet. Unpacking every part here also holds the workbook to the limit on unpacked size."""
-    index, places, names = {}, {}, []
-    for name, content in zip_members(path):
-        names.append(name)
-        if name in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels"):
-            index[basename(name)] = content
-        elif name.startswith("xl/worksheets/"):
-            places[basename(name)] = list(error_places(content))
-    if not any(name.startswith(("xl/", "content.xml")) for name in names):
+def _parts(path: Path) -> dict[str, bytes]:
+    """Unpacking every part here holds the workbook to the limit on unpacked size."""
+    parts = dict(zip_members(path))
+    if not any(name.startswith(("xl/", "content.xml")) for name in parts):
         raise invalid(path.name, "is a zip, not a workbook: unpack it and give the tables in it")
-    return {sheet: places.get(file, []) for sheet, file in sheet_files(index).items()}
+    return parts
+
+
+def _mark_percentages(rows: list[list[str]], places: list[Place]) -> None:
+    for row, column in places:
+        if row < len(rows) and column < len(rows[row]) and re.fullmatch(_FIGURE, rows[row][column]):
+            rows[row][column] = f"{Decimal(rows[row][column]).scaleb(2):f}%"
 
 
 def _mark_errors(file: str, rows: list[list[str]], places: list[Place]) -> None:
@@ -58,9 +67,8 @@ def _mark_errors(file: str, rows: list[list[str]], places: list[Place]) -> None:
         check_size(file, 1 + max(row for row, _ in places), 1 + max(column for _, column in places))
     for row, column in places:
         rows += [[] for _ in range(row + 1 - len(rows))]
-        if row >= 0:
-            rows[row] += [""] * (column + 1 - len(rows[row]))
-            rows[row][column] = "#ERROR!"
+        rows[row] += [""] * (column + 1 - len(rows[row]))
+        rows[row][column] = "#ERROR!"
 
 
 def _cells(path: Path) -> list[tuple[str, bool, list[list[str]]]]:
@@ -69,7 +77,7 @@ def _cells(path: Path) -> list[tuple[str, bool, list[list[str]]]]:
         done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_PATIENCE_SECONDS)
     except subprocess.TimeoutExpired:
         raise invalid(path.name, f"did not open in {_PATIENCE_SECONDS} seconds: save it as CSV") from None
-    if done.returncode == sheet_cells.TOO_LARGE or b"memory allocation" in done.stderr:
+    if done.returncode == sheet_cells.TOO_LARGE or re.search(b"memory allocation|Cell limit", done.stderr):
         cause = f"is damaged, or spans more than the limit of {MAX_SHEET_CELLS} cells: clear stray cells, or use CSV"
         raise invalid(path.name, cause)
     if done.returncode:
