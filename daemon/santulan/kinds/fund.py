@@ -1,5 +1,68 @@
 """Inputs of the fund accounts."""
 
-from santulan.kinds.model import Kind
+import polars as pl
 
-KINDS: tuple[Kind, ...] = ()
+from santulan.kinds.model import DATE, ENTITY, KNOWN_ENTITY, Check, Field, Kind, money
+
+DEVIATION_BOOK, TRANSMISSION_BOOK = BOOKS = ("deviation", "transmission")
+
+HOLIDAYS = Kind(
+    "holidays",
+    "The site's holidays, and days off on which it works",
+    ("date",),
+    (DATE, Field("name", "text"), Field("working", "flag", default=False)),
+)
+
+RECEIPTS = Kind(
+    "receipts",
+    "Money received, each by the bank's reference",
+    ("reference",),
+    (
+        Field("reference", "name", required=True),
+        ENTITY,
+        DATE,
+        money("amount"),
+        Field("book", "choice", choices=BOOKS, default=DEVIATION_BOOK),
+        Field("statement", "name"),
+    ),
+)
+
+LCS = Kind(
+    "lcs",
+    "Letters of credit; a row with a later valid_from amends the one before it",
+    ("lc", "first_day"),
+    (
+        Field("lc", "name", required=True),
+        ENTITY,
+        money("amount"),
+        Field("valid_from", "date", "first_day", required=True),
+        Field("valid_to", "date", "last_day", required=True),
+        Field("bank", "text"),
+    ),
+    (Check("valid_to", lambda: pl.col("last_day") < pl.col("first_day"), "is before valid_from: correct the dates"),),
+    refers=KNOWN_ENTITY,
+)
+
+AUDITS = Kind(
+    "audits",
+    "When each year's fund accounts were audited, and sent to the Commission",
+    ("year_ended",),
+    (
+        Field("year_ended", "date", required=True),
+        Field("audited_on", "date", required=True),
+        Field("submitted_on", "date"),
+        Field("auditor", "text"),
+    ),
+    (
+        Check(
+            "year_ended",
+            lambda: pl.col("year_ended").dt.strftime("%m-%d") != "03-31",
+            "is not a 31 March: give the financial year's last day",
+        ),
+        Check("audited_on", lambda: pl.col("audited_on") <= pl.col("year_ended"), "is not after the year's end"),
+        Check("submitted_on", lambda: pl.col("submitted_on") < pl.col("audited_on"), "is before audited_on"),
+    ),
+    fills=True,
+)
+
+KINDS = (HOLIDAYS, RECEIPTS, LCS, AUDITS)

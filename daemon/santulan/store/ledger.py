@@ -1,0 +1,110 @@
+"""Appends to the ledger and reads it back."""
+
+from collections.abc import Collection, Sequence
+from datetime import date, datetime
+from typing import Any
+
+import polars as pl
+
+from santulan.blocks import Period
+from santulan.settlement.interest import Terms
+from santulan.settlement.ledger import Entry, postings
+from santulan.store.database import Connection, lock, scalar
+from santulan.store.frames import read_frame, write_frame
+
+_PLAIN = "book, kind, date, party, amount_paise, reference, against, memo, signatories, reverses"
+_COLUMNS = f"{_PLAIN}, span, first_day, {', '.join(Terms._fields)}, actor, created_at"
+
+
+def hold(connection: Connection) -> None:
+    """Keep others from writing until the transaction ends. Take it before reading a balance to act on."""
+    lock(connection, "ledger")
+
+
+def append(connection: Connection, new: Sequence[Entry], actor: str, now: datetime) -> list[Entry]:
+    """Must be called in a transaction, at whose end the database checks that each entry balances."""
+    if not new:
+        return []
+    hold(connection)
+    posted = [postings(entry) for entry in new]
+    rows = [(*_row(entry), actor, now, len(lines)) for entry, lines in zip(new, posted, strict=True)]
+    places = ", ".join(["%s"] * len(rows[0]))
+    cursor = connection.cursor()
+    query = f"insert into ledger_entries ({_COLUMNS}, postings) values ({places}) returning entry_id"
+    cursor.executemany(query, rows, returning=True)
+    ids = []
+    for _ in rows:
+        ids.append(cursor.fetchall()[0][0])
+        cursor.nextset()
+    lines = [
+        (entry_id, position, len(each), *posting)
+        for entry_id, each in zip(ids, posted, strict=True)
+        for position, posting in enumerate(each, 1)
+    ]
+    schema = {"entry_id": pl.Int64, "position": pl.Int32, "postings": pl.Int32}
+    frame = pl.DataFrame(
+        lines, {**schema, "account": pl.String, "head": pl.String, "debit_paise": pl.Int64}, orient="row"
+    )
+    write_frame(connection, "ledger_postings", frame)
+    return [e._replace(entry_id=entry_id, actor=actor, created_at=now) for e, entry_id in zip(new, ids, strict=True)]
+
+
+def _row(entry: Entry) -> tuple[Any, ...]:
+    period = (entry.period.span, entry.period.first) if entry.period else (None, None)
+    terms = entry.terms or (None,) * len(Terms._fields)
+    return (*entry[:8], list(entry.signatories), entry.reverses, *period, *terms)
+
+
+def entries(connection: Connection, book: str | None = None, parties: Collection[str] | None = None) -> list[Entry]:
+    """Every entry, reversed or not, in the order in which they were made."""
+    rows = connection.execute(
+        f"select {_COLUMNS}, entry_id from ledger_entries"
+        " where book = coalesce(%(book)s, book) and (%(parties)s::text[] is null or party = any(%(parties)s))"
+        " order by entry_id",
+        {"book": book, "parties": None if parties is None else list(parties)},
+    ).fetchall()
+    periods = {key: Period.of(*key) for key in {row[10:12] for row in rows} if key[0]}
+    return [
+        Entry._make(
+            (*row[:10], periods.get(row[10:12]), Terms._make(row[12:18]) if row[12] else None, row[20], *row[18:20], ())
+        )
+        for row in rows
+    ]
+
+
+def last_entry(connection: Connection) -> int:
+    return int(scalar(connection, "select coalesce(max(entry_id), 0) from ledger_entries"))
+
+
+def posted(connection: Connection, as_of: date) -> pl.DataFrame:
+    """Every posting up to a day, beside its entry."""
+    texts = ("book", "kind", "party", "account", "head", "reference", "against", "memo", "signed_by", "actor")
+    schema = {"entry_id": pl.Int64(), "date": pl.Date(), **dict.fromkeys(texts, pl.String())}
+    schema |= {"debit_paise": pl.Int64(), "reverses": pl.Int64(), "created_at": pl.Datetime("us", "UTC")}
+    query = """
+        select entry_id, date, book, kind, party, account, head, reference, against, memo,
+               nullif(array_to_string(signatories, ' and '), ''), actor, debit_paise, reverses, created_at
+        from ledger where date <= %s order by date, entry_id, position
+    """
+    return read_frame(connection, query, [as_of], schema)
+
+
+def refreshed(connection: Connection) -> str | None:
+    """What the derived tables were last worked out from."""
+    fingerprint: str | None = scalar(connection, "select fingerprint from fund_refreshed")
+    return fingerprint
+
+
+def save_derived(connection: Connection, day: date, fingerprint: str, dues: pl.DataFrame, lcs: pl.DataFrame) -> None:
+    hold(connection)
+    connection.execute("delete from fund_dues; delete from lc_positions; delete from fund_refreshed")
+    write_frame(connection, "fund_dues", dues)
+    write_frame(connection, "lc_positions", lcs)
+    connection.execute("insert into fund_refreshed values (%s, %s)", [day, fingerprint])
+
+
+def derived_figures(connection: Connection) -> tuple[dict[tuple[str, str], int], dict[str, int]]:
+    """What is overdue by book and party, and each entity's LC shortfall."""
+    overdue = connection.execute("select book, party, sum(overdue_paise)::bigint from fund_dues group by 1, 2")
+    shortfall = connection.execute("select entity, shortfall_paise from lc_positions")
+    return {(book, party): paise for book, party, paise in overdue if paise}, dict(shortfall.fetchall())

@@ -1,0 +1,43 @@
+"""What only `status` asks of the store: how complete a week's readings are, and what the jobs were refused."""
+
+from datetime import date, datetime
+
+import polars as pl
+
+from santulan.blocks import Period
+from santulan.store.database import Connection
+from santulan.store.frames import read_frame
+
+
+def blocks_read(connection: Connection, period: Period, meters: pl.DataFrame) -> pl.DataFrame:
+    """For each `meter_id`, how many blocks it has a reading for. A meter is counted from `start` until `end`."""
+    whole = (pl.col("start") == period.start) & (pl.col("end") == period.end)
+    partly = meters.filter(~whole)
+    query = """
+        select meter_id, count(*) from readings r where start >= %s and start < %s and (
+            meter_id <> all(%s::integer[]) or exists (
+                select from unnest(%s::integer[], %s::timestamptz[], %s::timestamptz[]) as m (id, since, until)
+                where m.id = r.meter_id and r.start >= since and r.start < until))
+        group by meter_id
+    """
+    ids, starts, ends = (partly[name].to_list() for name in ("meter_id", "start", "end"))
+    schema = {"meter_id": pl.Int32(), "read": pl.Int64()}
+    return read_frame(connection, query, [period.start, period.end, ids, ids, starts, ends], schema)
+
+
+def note_refusal(connection: Connection, account: str, period: Period, cause: str, at: datetime) -> None:
+    """It needs no clearing: it is shown only while the period is still to be settled or issued."""
+    connection.execute(
+        "insert into refusals values (%s, %s, %s, %s) on conflict (account, first_day) do update"
+        " set (cause, refused_at) = (excluded.cause, excluded.refused_at)",
+        [account, period.first, cause, at],
+    )
+
+
+def refusals(connection: Connection) -> dict[tuple[str, date], str]:
+    """The cause of each refusal that no settlement of the period has followed."""
+    rows = connection.execute(
+        "select account, first_day, cause from refusals left join settled using (account, first_day)"
+        " where settled_at is null or settled_at <= refused_at"
+    )
+    return {(account, first_day): cause for account, first_day, cause in rows}
