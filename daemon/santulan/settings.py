@@ -54,7 +54,11 @@ class DaemonSettings(Section):
     name: str | None = None
     collector: str | None = None
     job_seconds: Seconds = 60
+    metrics_seconds: Seconds = 30
+    inbox_seconds: Seconds = 5
+    silent_blocks: int = Field(2, ge=1, le=10_000)
     spool_megabytes: int = Field(1024, ge=0)
+    rejected_rows: int = Field(100_000, ge=1)
     log_format: Literal["text", "json"] = "text"
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 

@@ -1,0 +1,163 @@
+"""The daemon: puts the drivers, the sink, the jobs and the endpoints together, and keeps each of them running."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable, Iterable
+from contextlib import suppress
+
+from santulan.errors import Refusal
+from santulan.service import scheduler
+from santulan.service.collecting import Polling, Subscription
+from santulan.service.figures import Figures
+from santulan.service.http import Endpoints
+from santulan.service.inbox import Inbox
+from santulan.service.metrics import Metrics
+from santulan.service.sink import Sink
+from santulan.service.spool import Spool
+from santulan.service.threads import busy, in_thread
+from santulan.service.watch import Standing, Watch, WrongDatabase
+from santulan.workflows.site import Site
+
+STALLED_SECONDS = 60
+_DRAIN_SECONDS, _FINISH_SECONDS = 4, 1
+_FIRST_RESTART_SECONDS, _LAST_RESTART_SECONDS = 0.5, 30
+
+Part = Callable[[], Awaitable[None]]
+
+log = logging.getLogger(__name__)
+
+
+class Daemon:
+    """Runs once. Bad settings, bad profiles and a taken port are refused when it is made; the database may be down."""
+
+    def __init__(self, site: Site) -> None:
+        self._site, self._stopping, self._pulse = site, False, time.monotonic()
+        self._loop: asyncio.AbstractEventLoop | None = None
+        self.metrics = metrics = Metrics()
+        spool = Spool(site.home / "spool", site.settings.daemon.spool_megabytes << 20)
+        self._sink = Sink(site, spool, metrics, self._database_up)
+        self._polling = Polling(site, self._sink, metrics)
+        self._subscription = Subscription(site, self._sink, metrics)
+        self._watch = Watch(site, self._subscription.lock, self._follow)
+        self._figures = Figures(site, self._database_up)
+        self._inbox = Inbox(site, metrics)
+        # Two lanes, so that a long settlement cannot hold up the warning of a sign-change violation.
+        self._accounts, self._live = (
+            scheduler.Lane(jobs, metrics, self._database_up, self._figures.wake)
+            for jobs in (scheduler.account_jobs(site, metrics, lambda: self._stopping), scheduler.live_jobs(site))
+        )
+        metrics.registry.register(self._figures)
+        metrics.database_up.set_function(self._database_up)
+        metrics.ready.set_function(lambda: self.ready)
+        checks = {"/healthz": self._unhealthy, "/readyz": self._unready}
+        self._endpoints = Endpoints(site.settings.daemon.listen, metrics.registry, checks)
+
+    @property
+    def address(self) -> str:
+        """Where it serves HTTP, as host:port. A port of 0 in the settings has become a real one."""
+        return self._endpoints.address
+
+    @property
+    def ready(self) -> bool:
+        return self._unready() is None
+
+    def wake(self) -> None:
+        """Run the jobs now, or again if they are running. Any thread may call this."""
+        if self._loop:
+            self._loop.call_soon_threadsafe(self._accounts.wake)
+            self._loop.call_soon_threadsafe(self._live.wake)
+
+    async def run(self, stop: asyncio.Event) -> None:
+        """Work until `stop` is set, then drain. Raises Refusal for a database of another version."""
+        self._loop = asyncio.get_running_loop()
+        timetable = scheduler.timetable(self._site.settings.daemon.job_seconds, self._accounts.wake, self._live.wake)
+        with self._endpoints.serving():
+            log.info("serving /metrics, /healthz and /readyz at http://%s", self.address)
+            drivers = self._start(modbus=self._polling.run, mqtt=self._subscription.run)
+            rest = self._start(database=self._watch.run, sink=self._sink.run, spool=self._sink.drain, inbox=self._sweep)
+            rest += self._start(accounts=self._accounts.run, live=self._live.run, figures=self._figures.run)
+            rest += [asyncio.create_task(self._beat()), asyncio.create_task(stop.wait())]  # type: ignore[arg-type]
+            timetable.start()
+            try:
+                done, _ = await asyncio.wait([*drivers, *rest], return_when=asyncio.FIRST_COMPLETED)
+                for task in done:
+                    task.result()
+            finally:
+                self._stopping, self._loop = True, None
+                timetable.shutdown(wait=False)
+                await _end(drivers, _DRAIN_SECONDS)  # First, while the sink can still take what they hold.
+                await _end(rest, _FINISH_SECONDS)
+                await _let_work_finish()
+        log.info("stopped")
+
+    def _start(self, **parts: Part) -> list[asyncio.Task[None]]:
+        return [asyncio.create_task(self._supervise(name, part), name=name) for name, part in parts.items()]
+
+    async def _supervise(self, name: str, part: Part) -> None:
+        restarts, wait = self.metrics.restarts.labels(name), _FIRST_RESTART_SECONDS
+        while not self._stopping:
+            began = time.monotonic()
+            try:
+                await part()
+            except WrongDatabase:
+                raise
+            except Exception as error:
+                log.error(
+                    "%s failed and will restart: %s", name, error, exc_info=not isinstance(error, Refusal | OSError)
+                )
+            restarts.inc()
+            lasted = time.monotonic() - began > _LAST_RESTART_SECONDS
+            wait = _FIRST_RESTART_SECONDS if lasted else min(2 * wait, _LAST_RESTART_SECONDS)
+            await asyncio.sleep(wait)
+
+    def _follow(self, last: Standing, standing: Standing) -> None:
+        if not self._stopping:
+            self._polling.follow(standing)
+            self._subscription.follow(standing)
+        if standing.up and (not last.up or standing.master_version != last.master_version):
+            self.wake()
+            self._figures.wake()
+
+    async def _sweep(self) -> None:
+        while True:
+            taken = await in_thread(self._inbox.sweep, lambda: self._stopping) if self._database_up() else 0
+            if taken:
+                self.wake()
+            await asyncio.sleep(min(1, self._site.settings.daemon.inbox_seconds))
+
+    async def _beat(self) -> None:
+        while True:
+            self._pulse = time.monotonic()
+            await asyncio.sleep(1)
+
+    def _database_up(self) -> bool:
+        return bool(self._watch.standing.up)
+
+    def _unhealthy(self) -> str | None:
+        return "the event loop has stalled" if time.monotonic() - self._pulse > STALLED_SECONDS else None
+
+    def _unready(self) -> str | None:
+        standing = self._watch.standing
+        if self._stopping:
+            return "stopping"
+        if not standing.up:
+            return "the database is not reachable"
+        if self._subscription.lock in standing.owned and not self._subscription.subscribed:
+            return "the broker has not acknowledged the subscription"
+        return None
+
+
+async def _end(tasks: Iterable[asyncio.Task[None]], seconds: float) -> None:
+    for task in tasks:
+        task.cancel()
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await asyncio.gather(*tasks, return_exceptions=True)
+
+
+async def _let_work_finish() -> None:
+    """A settlement that needs longer is abandoned. Its transaction rolls back, and it is due at the next start."""
+    for _ in range(20):
+        if busy():
+            await asyncio.sleep(_FINISH_SECONDS / 20)

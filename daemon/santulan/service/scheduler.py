@@ -1,0 +1,100 @@
+"""Wakes the jobs. What is due is for the database to say, so a missed wake-up loses nothing."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Callable, Mapping
+from typing import Any, Literal
+
+from apscheduler.schedulers.asyncio import AsyncIOScheduler
+from apscheduler.triggers.cron import CronTrigger
+from apscheduler.triggers.interval import IntervalTrigger
+
+from santulan.blocks import BLOCK_MINUTES, ZONE_NAME, Span
+from santulan.errors import Refusal
+from santulan.service.metrics import Metrics
+from santulan.service.replay import replay
+from santulan.service.threads import in_thread
+from santulan.workflows.jobs import run_job
+from santulan.workflows.live import refresh
+from santulan.workflows.site import Site
+
+Result = Literal["ok", "failed", "elsewhere"]
+Job = Callable[[], Result | None]
+
+log = logging.getLogger(__name__)
+
+
+class Lane:
+    """Jobs that run in order, one at a time, off the event loop. Wake-ups during a pass make one more pass."""
+
+    def __init__(
+        self, jobs: Mapping[str, Job], metrics: Metrics, may_run: Callable[[], bool], after: Callable[[], None]
+    ) -> None:
+        self._jobs, self._metrics, self._may_run, self._after = jobs, metrics, may_run, after
+        self._woken = asyncio.Event()
+        for name in jobs:
+            for result in ("ok", "failed", "elsewhere"):
+                metrics.job_runs.labels(name, result)
+
+    def wake(self) -> None:
+        self._woken.set()
+
+    async def run(self) -> None:
+        while True:
+            await self._woken.wait()
+            self._woken.clear()
+            for name, job in self._jobs.items():
+                if self._may_run():
+                    await self._run(name, job)
+            self._after()
+
+    async def _run(self, name: str, job: Job) -> None:
+        began = time.monotonic()
+        try:
+            result = await in_thread(job) or "ok"
+        except Exception as error:
+            log.error("the %s job failed: %s", name, error, exc_info=not isinstance(error, Refusal))
+            result = "failed"
+        if result != "elsewhere":
+            self._metrics.job_seconds.labels(name).set(time.monotonic() - began)
+        if result == "ok":
+            self._metrics.job_success.labels(name).set_to_current_time()
+        self._metrics.job_runs.labels(name, result).inc()
+
+
+def account_jobs(site: Site, metrics: Metrics, stopping: Callable[[], bool]) -> dict[str, Job]:
+    def newly_known() -> None:
+        done = replay(site, ["unknown_meter"])
+        metrics.count(done.tally)
+        if done.payloads:
+            log.info("stored %d kept payloads of meters that are now known", done.payloads)
+
+    def settling(span: Span) -> Job:
+        def job() -> Result:
+            outcome = run_job(site, span, stopping)
+            return "failed" if outcome.failed else "ok" if outcome.ran else "elsewhere"
+
+        return job
+
+    return {"replay": newly_known, "day": settling("day"), "week": settling("week"), "month": settling("month")}
+
+
+def live_jobs(site: Site) -> dict[str, Job]:
+    return {"live": lambda: refresh(site)}
+
+
+def timetable(job_seconds: float, accounts: Callable[[], None], live: Callable[[], None]) -> Any:
+    """A scheduler, not yet started. Every trigger names its zone, since a cron trigger would take the host's."""
+    # A grace time counts only here, in job_defaults. With none set, a wake-up one second late would be dropped.
+    scheduler = AsyncIOScheduler(timezone=ZONE_NAME, job_defaults={"misfire_grace_time": None, "coalesce": True})
+
+    async def call(wake: Callable[[], None]) -> None:
+        wake()
+
+    # A minute after each block, when the prompt meters are in, and again for the slow ones.
+    after_blocks = CronTrigger(minute=f"1-59/{BLOCK_MINUTES},4-59/{BLOCK_MINUTES}", timezone=ZONE_NAME)
+    scheduler.add_job(call, after_blocks, [live], id="block")
+    scheduler.add_job(call, CronTrigger(hour=0, minute=5, timezone=ZONE_NAME), [accounts], id="midnight")
+    scheduler.add_job(call, IntervalTrigger(seconds=job_seconds, timezone=ZONE_NAME), [accounts], id="interval")
+    return scheduler

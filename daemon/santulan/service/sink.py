@@ -1,0 +1,117 @@
+"""Makes drivers' batches durable: in the database, else in the spool, else not at all, and then says so."""
+
+import asyncio
+import logging
+from collections.abc import Callable, Sequence
+from datetime import datetime
+
+from santulan.errors import Refusal
+from santulan.service.intake import Intake
+from santulan.service.metrics import Metrics
+from santulan.service.screening import Parcel
+from santulan.service.spool import Spool, SpoolFull
+from santulan.service.threads import in_thread, wait_for
+from santulan.store import ingest
+from santulan.workflows.site import Site
+from santulan_drivers.readings import Batch, SinkUnavailable
+
+_DRAINED_AT_ONCE = 50_000
+_RETRY_SECONDS = 1
+
+log = logging.getLogger(__name__)
+
+
+class Sink:
+    """`run` and `drain` must both be running. `database_up` spares a batch the wait for a server known to be down."""
+
+    def __init__(self, site: Site, spool: Spool, metrics: Metrics, database_up: Callable[[], bool]) -> None:
+        self._site, self._spool, self._metrics, self._database_up = site, spool, metrics, database_up
+        self._intake = Intake(site)
+        self._waiting: list[tuple[Parcel, asyncio.Future[None]]] = []
+        self._offered, self._spooled = asyncio.Event(), asyncio.Event()
+        self._problem: str | None = None
+        self._blocked = False
+        metrics.ingest_blocked.set_function(lambda: self._blocked)
+        metrics.spool_bytes.set_function(lambda: spool.size_bytes)
+        metrics.spool_damaged.set_function(lambda: spool.damaged_files)
+        metrics.spool_limit.set(spool.limit_bytes)
+
+    async def save(self, driver: str, batch: Batch) -> None:
+        durable = asyncio.get_running_loop().create_future()
+        self._waiting.append((Parcel(driver, self._site.now(), batch), durable))
+        self._offered.set()
+        await durable
+
+    async def cursors(self, meters: Sequence[str]) -> dict[str, datetime]:
+        def read() -> dict[str, datetime]:
+            with self._site.database.connection() as connection:
+                return ingest.cursors(connection, meters)
+
+        if not self._database_up():
+            raise SinkUnavailable("the database is not available")
+        try:
+            return await in_thread(read)
+        except Refusal as error:
+            raise SinkUnavailable(str(error)) from None
+
+    async def run(self) -> None:
+        """Group commit: whatever arrives during one write goes together in the next."""
+        while True:
+            await self._offered.wait()
+            self._offered.clear()
+            group, self._waiting = self._waiting, []
+            failure: str | None = "the write was interrupted"
+            try:
+                failure = await self._write([parcel for parcel, _ in group])
+            finally:
+                for _, durable in group:
+                    if not durable.done():
+                        durable.set_exception(SinkUnavailable(failure)) if failure else durable.set_result(None)
+
+    async def drain(self) -> None:
+        """Move the spool into the database, oldest first."""
+        while True:
+            self._spooled.clear()
+            if not self._spool.size_bytes:
+                await in_thread(self._spool.scan)
+            if not self._spool.size_bytes or not self._database_up():
+                await wait_for(self._spooled, _RETRY_SECONDS)
+                continue
+            names, parcels = await in_thread(self._spool.oldest, _DRAINED_AT_ONCE)
+            if await self._commit(parcels):
+                await in_thread(self._spool.remove, names)
+            else:
+                await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _write(self, parcels: list[Parcel]) -> str | None:
+        """The reason why the parcels are not durable, if they are not."""
+        # Nothing overtakes the spool, because the first value for a block is the one that stands.
+        if not self._spool.size_bytes and self._database_up() and await self._commit(parcels):
+            self._blocked = False
+            return None
+        try:
+            await in_thread(self._spool.append, parcels)
+        except SpoolFull as error:
+            if not self._blocked:
+                log.error("%s, so data now waits in the broker and the meters", error)
+            self._blocked = True
+            return str(error)
+        self._blocked = False
+        self._spooled.set()
+        return None
+
+    async def _commit(self, parcels: list[Parcel]) -> bool:
+        try:
+            with self._metrics.commit_seconds.time():
+                tally = await in_thread(self._intake.commit, parcels)
+        except Exception as error:
+            self._metrics.commit_errors.inc()
+            if str(error) != self._problem:
+                log.warning("readings wait in the spool: %s", error, exc_info=not isinstance(error, Refusal))
+            self._problem = str(error)
+            return False
+        if self._problem:
+            log.info("readings are reaching the database again")
+        self._problem = None
+        self._metrics.count(tally)
+        return True
