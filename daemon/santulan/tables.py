@@ -25,6 +25,15 @@ class Table:
     notes: Sequence[str] = ()
 
 
+def only(rows: pl.DataFrame, party: str) -> pl.DataFrame:
+    """One party's rows, where the rows name parties."""
+    column = next((name for name in ("entity", "party", "user", "customer") if name in rows.columns), None)
+    if column is None:
+        return rows
+    general = "clause" in rows.columns  # A rule that names no entity holds for all.
+    return rows.filter((pl.col(column) == party).fill_null(general))
+
+
 class Line(NamedTuple):
     """What a party receives (positive) or pays under one head. `pack` sets its terms of payment."""
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, BinaryIO
+from typing import TYPE_CHECKING, Annotated, BinaryIO, Literal
 
 import typer
 
@@ -38,6 +38,12 @@ MonthOption = Annotated[str | None, typer.Option("--month", metavar="2025-07")]
 YearOption = Annotated[str | None, typer.Option("--year", metavar="2025-26")]
 EntityOption = Annotated[str | None, typer.Option("--entity", help="Only this entity.")]
 OnOption = Annotated[str | None, typer.Option("--on", metavar="DATE", help="Default: today.")]
+IssuedOption = Annotated[bool, typer.Option("--issued", help="As last issued, whatever has changed since.")]
+RevisionOption = Annotated[int | None, typer.Option("--revision", min=0, help="As issued in this revision, from 0.")]
+
+
+def version_of(issued: bool, revision: int | None) -> int | Literal["issued"] | None:
+    return "issued" if issued and revision is None else revision
 
 
 def parse_period(span: Span, text: str) -> Period:
@@ -117,10 +123,12 @@ def output(out: Path | None) -> Iterator[BinaryIO]:
 
 
 def emit(tables: Sequence[Table], form: Format | None = None, out: Path | None = None) -> None:
-    """Print or write tables. CSV holds the first table alone; JSON is one table's rows, or an object of several."""
+    """Print or write tables. CSV and JSON hold the rows of the first; JSON of several is an object by name."""
     from santulan.statements import plain
 
     form = chosen_format(form, out)
+    if not tables:
+        raise Refusal("there is nothing to show for this period")
     if form is Format.XLSX:
         from santulan.statements.workbook import write_workbook
 
@@ -129,6 +137,8 @@ def emit(tables: Sequence[Table], form: Format | None = None, out: Path | None =
         out.parent.mkdir(parents=True, exist_ok=True)
         write_workbook(tables, out)
         return
+    if form is not Format.TABLE:
+        tables = plain.stacked(tables)
     with output(out) as stream:
         if form is Format.CSV:
             plain.write_csv(tables[0], stream)

@@ -11,7 +11,19 @@ import typer
 from santulan.errors import Refusal
 
 # Each module adds its commands in `register(app)`.
-COMMAND_MODULES = ("demo", "site", "daemon", "accounts", "reports", "fund", "status", "pricing", "calc")
+COMMAND_MODULES = (
+    "demo",
+    "site",
+    "daemon",
+    "simulate",
+    "accounts",
+    "reports",
+    "review",
+    "fund",
+    "status",
+    "pricing",
+    "calc",
+)
 
 app = typer.Typer(
     help="Interface metering and settlement for a State Load Despatch Centre.",

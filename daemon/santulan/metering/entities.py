@@ -61,9 +61,4 @@ def reactive_flows(points: pl.DataFrame) -> pl.DataFrame:
 def reference_frequency(points: pl.DataFrame) -> pl.DataFrame:
     """The lower median of the reference meters in each block, so that one bad meter of three has no say."""
     millihz = pl.col("reference_millihz")
-    return (
-        points.select("block", millihz)
-        .drop_nulls()
-        .group_by("block")
-        .agg(millihz.sort().get((pl.len() - 1) // 2))
-    )
+    return points.select("block", millihz).drop_nulls().group_by("block").agg(millihz.sort().get((pl.len() - 1) // 2))

@@ -98,9 +98,7 @@ def metered_points(
     grid = by_block(
         on_day(master.points, day).select("point", "from_party", "to_party", "nominal_v", "first_block", "last_block")
     )
-    quality = (
-        pl.when("corrected").then(pl.lit("corrected")).when("approved").then(pl.lit("approved")).otherwise("role")
-    )
+    quality = pl.when("corrected").then(pl.lit("corrected")).when("approved").then(pl.lit("approved")).otherwise("role")
     billable = blocks.filter(pl.col("held").is_null())
     done, waiting = [], grid
     for role in order:

@@ -18,6 +18,14 @@ _FORMULA_START = r"^([=+\-@\t\r])"
 _PLAIN_NUMBER = r"^-?\d+(\.\d+)?$"
 
 
+def stacked(tables: Sequence[Table]) -> Sequence[Table]:
+    """Sheets of one form, such as Table B of several days, as one table whose first column says which sheet."""
+    if len(tables) < 2 or any(table.rows.columns != tables[0].rows.columns for table in tables):
+        return tables
+    rows = pl.concat((t.rows.select(pl.lit(t.title).alias("sheet"), pl.all()) for t in tables), how="vertical_relaxed")
+    return [Table(tables[0].name, tables[0].title, rows)]
+
+
 def write_csv(table: Table, out: BinaryIO) -> None:
     """Plain numbers under the column names. Text that a spreadsheet would run gets a leading apostrophe."""
     rows = table.rows.with_columns(

@@ -110,6 +110,18 @@ def between(
     return [Change(*row) for row in rows]
 
 
+def log(connection: Connection, since: datetime, until: datetime, leaving_out: Collection[str]) -> list[Change]:
+    """The changes received between two moments, but for those from some sources."""
+    rows = connection.execute(
+        """
+        select kind, source, actor, reason, received_at, first_day, last_day, subjects from changes
+        where received_at >= %s and received_at < %s and source <> all(%s) order by seq
+        """,
+        [since, until, list(leaving_out)],
+    )
+    return [Change(*row) for row in rows]
+
+
 def origins(connection: Connection, change_ids: Collection[int]) -> pl.DataFrame:
     schema = {"change_id": pl.Int64(), "seq": pl.Int64(), "source": pl.String(), "actor": pl.String()}
     schema |= {"reason": pl.String(), "received_at": pl.Datetime("us", "UTC")}

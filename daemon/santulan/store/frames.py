@@ -37,12 +37,14 @@ def write_frame(connection: Connection, table: str, frame: pl.DataFrame) -> None
     """Append a frame to the table's columns of the same names. A list of integers becomes an array."""
     arrays = [name for name, dtype in frame.schema.items() if dtype == pl.List]
     frame = frame.with_columns(
-        pl.format("{{{}}}", pl.col(name).list.eval(pl.element().cast(pl.String).fill_null("null")).list.join(",")).alias(
-            name
-        )
+        pl.format(
+            "{{{}}}", pl.col(name).list.eval(pl.element().cast(pl.String).fill_null("null")).list.join(",")
+        ).alias(name)
         for name in arrays
     )
-    statement = sql.SQL("copy {} ({}) from stdin (format csv)").format(sql.Identifier(table), identifiers(frame.columns))
+    statement = sql.SQL("copy {} ({}) from stdin (format csv)").format(
+        sql.Identifier(table), identifiers(frame.columns)
+    )
     with connection.cursor().copy(statement) as copy:
         for part in frame.iter_slices(100_000):
             copy.write(part.write_csv(include_header=False, quote_style="non_numeric"))

@@ -5,12 +5,18 @@ from datetime import date
 import polars as pl
 from psycopg import sql
 
-from santulan.blocks import ZONE_NAME
+from santulan.blocks import DAY, ZONE_NAME
 from santulan.kinds.model import Kind
 from santulan.store.changes import ALWAYS, Journal, Origin
 from santulan.store.database import Connection, lock
 from santulan.store.frames import identifiers, read_frame, write_frame
 from santulan.store.sorting import Sorted, keep_conflicts, sort_rows, standing
+
+# How far back a day looks for the last day-ahead price.
+PRICE_DAYS = 7
+# The days before and after its own that a row bears on: a midnight's register closes the day before, an outage
+# may run on past midnight, and a day without a price takes an earlier one.
+_BEARS_ON = {"registers": (1, 0), "schedules": (0, 1), "prices": (0, PRICE_DAYS)}
 
 
 def history(
@@ -71,7 +77,8 @@ def save(journal: Journal, kind: Kind, rows: pl.DataFrame, origin: Origin) -> So
 def _ranges(kind: Kind, rows: pl.DataFrame) -> list[tuple[date, date]]:
     """The days that these rows bear on."""
     if "date" in kind.key:
-        return [(day, day) for day in rows["date"].unique()]
+        before, after = _BEARS_ON.get(kind.name, (0, 0))
+        return [(day - before * DAY, day + after * DAY) for day in rows["date"].unique()]
     if "valid_from" in kind.key:
         starts = rows["valid_from"].dt.convert_time_zone(ZONE_NAME).dt.date()
         return [(min(starts.fill_null(date.min)), date.max)]

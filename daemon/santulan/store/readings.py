@@ -11,7 +11,7 @@ from santulan.blocks import BLOCK, BLOCKS_PER_DAY, DAY, block_start
 from santulan.kinds.inputs import READINGS
 from santulan.store import binary
 from santulan.store.changes import Journal, Origin
-from santulan.store.database import Connection, lock
+from santulan.store.database import Connection, lock, scalar
 from santulan.store.frames import identifiers, read_frame
 from santulan.store.sorting import Counts, keep_conflicts, sort_rows, standing
 
@@ -110,9 +110,9 @@ def _select(connection: Connection, table: str, where: sql.Composable) -> pl.Dat
     values = {name: sql.SQL("coalesce({}, -1)").format(sql.Identifier(name)) for name in _MEASURES}
     values["estimated"] = sql.SQL("estimated::integer + 2 * (marks is not null)::integer").format()
     arrays = (sql.SQL("array_send(array_agg({}))").format(values.get(name, sql.Identifier(name))) for name in widths)
-    query = sql.SQL(
-        "select {}, array_agg(marks) filter (where marks is not null) from {} where {}"
-    ).format(sql.SQL(", ").join(arrays), sql.Identifier(table), where)
+    query = sql.SQL("select {}, array_agg(marks) filter (where marks is not null) from {} where {}").format(
+        sql.SQL(", ").join(arrays), sql.Identifier(table), where
+    )
     *sent, marks = connection.execute(query, binary=True, prepare=False).fetchall()[0]
     frame = pl.DataFrame([binary.array_column(n, data, w) for (n, w), data in zip(widths.items(), sent, strict=True)])
     marked = pl.Series("marks", dtype=pl.String).extend_constant(None, frame.height)
@@ -161,6 +161,10 @@ def day_readings(
     return rows.join(decisions, on=["meter_id", "block"], how="left").with_columns(
         pl.when(later).then(name) for name in ("approved", "decision_id")
     )
+
+
+def count(connection: Connection) -> int:
+    return int(scalar(connection, "select count(*) from readings"))
 
 
 def _decisions(connection: Connection, day: date, where: sql.Composable) -> pl.DataFrame:

@@ -9,6 +9,7 @@ import polars as pl
 from santulan.blocks import Period, Span
 from santulan.errors import Refusal
 from santulan.rules.book import RuleBook
+from santulan.store.database import Connection
 from santulan.store.runs import Run, Statement
 from santulan.tables import Line, Table
 from santulan.workflows.site import Site
@@ -45,6 +46,7 @@ class Account:
     A change to one of the `depends` kinds, on the days that `reach` gives, makes a run stale.
     `ledger` names the books that its lines are posted to. `key` names the columns that identify a row of its
     first table, by which a revision lists differences; `differences` may add finer tables of its own.
+    `saved` keeps derived SQL tables in step, in the transaction that settles it.
     """
 
     name: str
@@ -57,4 +59,5 @@ class Account:
     ledger: str | None = None
     key: Sequence[str] = ()
     differences: Callable[[Site, Statement, Run], list[Table]] | None = None
+    saved: Callable[[Site, Connection, Period, Frames, Result], None] | None = None
     issued: bool = True

@@ -16,8 +16,6 @@ from santulan.workflows.metered import load_master, metered_day
 from santulan.workflows.quality import quality_notes
 from santulan.workflows.site import Site
 
-# How far back a day looks for the last day-ahead price.
-LOOK_BACK = 7 * DAY
 # The monthly statement whose issue closes a month to orders on gaming (regulation 4(ii) of the Code).
 MONTHLY_ACCOUNT = "energy"
 
@@ -37,7 +35,12 @@ def load_day(site: Site, period: Period) -> Frames:
         registers = inputs.current(connection, REGISTERS, day, day + DAY)
         reactive = reactive_inputs(master, reactive_flows(points), registers, day)
         regional = inputs.current(connection, REGIONAL_SIGN_CHANGE, day, day).drop("change_id").sort("block")
-        return {"blocks": blocks, "regional": regional, "quality": quality_notes(connection, master, points, day), **reactive}
+        return {
+            "blocks": blocks,
+            "regional": regional,
+            "quality": quality_notes(connection, master, points, day),
+            **reactive,
+        }
 
 
 def _blocks(connection: Connection, entities: pl.DataFrame, points: pl.DataFrame, day: date) -> pl.DataFrame:
@@ -93,7 +96,7 @@ def with_prices(blocks: pl.DataFrame, prices: pl.DataFrame) -> pl.DataFrame:
 def _with_earlier_price(connection: Connection, blocks: pl.DataFrame, day: date) -> pl.DataFrame:
     earlier = None
     if blocks[_DAY_AHEAD].has_nulls():
-        whole_days = inputs.day_ahead_prices(connection, day - LOOK_BACK, day - DAY)
+        whole_days = inputs.day_ahead_prices(connection, day - inputs.PRICE_DAYS * DAY, day - DAY)
         earlier = whole_days[-1] if whole_days else None
     return blocks.with_columns(pl.lit(earlier, pl.Int64).alias(f"earlier_{_DAY_AHEAD}"))
 

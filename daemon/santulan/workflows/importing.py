@@ -105,3 +105,14 @@ def _save(work: Importing, journal: Journal, kind: Kind, rows: pl.DataFrame, fil
     if saved := STEPS.get(kind.name, Steps()).saved:
         saved(work, result)
     return result.counts
+
+
+def kinds_table() -> Table:
+    def columns(kind: Kind) -> str:
+        required = [f"{f.header} or {f.power}" if f.power else f.header for f in kind.fields if f.required]
+        optional = [f.header for f in kind.fields if not f.required]
+        return ", ".join(required + ([f"[{', '.join(optional)}]"] if optional else []))
+
+    own_reader = {name for name, steps in STEPS.items() if steps.read}
+    rows = [(name, about, None if name in own_reader else columns(KINDS[name])) for name, about in IMPORTS.items()]
+    return Table("kinds", "Kinds of file", pl.DataFrame(rows, schema=["kind", "holds", "columns"], orient="row"))

@@ -33,15 +33,15 @@ def issue(site: Site, account: Account, period: Period, on: date | None = None) 
         # Read first: the run is then known to be up to date with at least this much.
         watermark = changes.watermark(connection)
         draft = runs.settled(connection, account.name, period)
-        if draft is None:
-            raise Refusal(f"the {account.name} account of {period} has not been settled: run `santulan settle` first")
         run = settle(site, account, period)
         earlier = next(reversed(runs.statements(connection, account.name, period)), None)
         if earlier and runs.run(connection, earlier.run_id).digest == run.digest:
             return Issued(earlier, new=False)
-        _refuse_unfit(run, draft.run_id, earlier, issued_on)
+        _refuse_unfit(run, draft.run_id if draft else None, earlier, issued_on)
         revision = earlier.revision + 1 if earlier else 0
-        statement = Statement(0, account.name, period, revision, run.run_id, watermark, issued_on, site.actor, site.now())
+        statement = Statement(
+            0, account.name, period, revision, run.run_id, watermark, issued_on, site.actor, site.now()
+        )
         added = revision_tables(site, account, earlier, run) if earlier else []
         owed = difference(runs.lines(connection, earlier.run_id) if earlier else [], runs.lines(connection, run.run_id))
         if account.ledger:
@@ -55,7 +55,8 @@ def _refuse_unfit(run: Run, reviewed: int | None, earlier: Statement | None, iss
         more = [f"and {len(run.gaps) - SHOWN_GAPS} more"] if len(run.gaps) > SHOWN_GAPS else []
         raise Refusal("\n  ".join([f"{subject} is incomplete and cannot be issued:", *run.gaps[:SHOWN_GAPS], *more]))
     if run.run_id != reviewed:
-        raise Refusal(f"{subject} has changed since it was settled: review the new draft, then issue again")
+        cause = "has changed since it was settled" if reviewed else "had not been settled"
+        raise Refusal(f"{subject} {cause}: review the new draft with `santulan settle`, then issue again")
     if issued_on < run.period.last:
         raise Refusal(f"{subject} cannot be issued on {issued_on}, before the period ends")
     if earlier and issued_on < earlier.issued_on:

@@ -10,9 +10,11 @@ from santulan.errors import Refusal
 from santulan.kinds.inputs import READINGS, SCHEDULES
 from santulan.store import changes, runs
 from santulan.store.database import DatabaseUnavailable, try_lock
+from santulan.workflows import fund_jobs
 from santulan.workflows.account import Account, NotApplicable
 from santulan.workflows.accounts import ACCOUNTS, accounts_of
 from santulan.workflows.issue import issue
+from santulan.workflows.publish import publish_missing
 from santulan.workflows.settle import fingerprint, is_stale, settle
 from santulan.workflows.site import Site
 
@@ -59,7 +61,10 @@ def run_job(site: Site, span: Span, stopping: Callable[[], bool] = lambda: False
         if site.settings.site.automatic_issue:
             _each(site, issuable(site, span), _issue, outcome, stopping)
         if span == "day":
+            fund_jobs.daily(site)
             runs.prune_drafts(connection, site.now() - KEEP_DRAFTS)
+        else:
+            publish_missing(site, span, stopping)
     return outcome
 
 

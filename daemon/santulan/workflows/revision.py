@@ -57,5 +57,9 @@ def _differing_cells(before: Table, after: Table, key: Sequence[str]) -> pl.Data
     places = max((len(text.partition(".")[2]) for text in texts), default=2)
     was, now = (pl.col(name).cast(pl.Decimal(38, places)) for name in ("value", "value_right"))
     return differing.select(
-        *on, pl.col("figure").replace(dict(after.headings)), was=was, now=now, difference=now.fill_null(0) - was.fill_null(0)
+        *on,
+        pl.col("figure").replace(dict(after.headings)),
+        was=was,
+        now=now,
+        difference=now.fill_null(0) - was.fill_null(0),
     )

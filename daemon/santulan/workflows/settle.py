@@ -35,8 +35,10 @@ def settle(site: Site, account: Account, period: Period) -> Run:
             watermark = changes.watermark(connection)
             try:
                 inputs = account.load(site, period)
-                result = calculate(account, inputs, site.rule_book(), period)
-                run_id, skipped = _save(site, connection, account, period, inputs, result, mark), None
+                result, packs = calculate(account, inputs, site.rule_book(), period)
+                run_id, skipped = _save(site, connection, account, period, inputs, result, packs, mark), None
+                if account.saved:
+                    account.saved(site, connection, period, inputs, result)
             except NotApplicable as reason:
                 run_id, skipped = None, str(reason)
             mark = Settled(account.name, period.first, run_id, skipped, watermark, rules, site.now())
@@ -95,11 +97,11 @@ def _save(
     account: Account,
     period: Period,
     inputs: Frames,
-    calculated: tuple[Result, dict[str, str]],
+    result: Result,
+    packs: dict[str, str],
     before: Settled | None,
 ) -> int:
     """Store a run, unless it is the very same as the one before."""
-    result, packs = calculated
     blobs = runs.packed(runs.INPUT, inputs) | runs.packed(runs.RESULT, result.frames)
     blobs |= runs.packed(runs.TABLE, {table.name: table.rows for table in result.tables})
     digest = runs.digest(blobs, list(result.gaps), list(result.lines), runs.layout(result.tables))

@@ -1,0 +1,186 @@
+"""The commands that keep the accounts: `settle`, `issue`, `publish` and `recompute`."""
+
+from __future__ import annotations
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from santulan.cli.common import (
+    DayOption,
+    FormatOption,
+    IssuedOption,
+    MonthOption,
+    OutOption,
+    RevisionOption,
+    WeekOption,
+    emit,
+    one_period,
+    open_site,
+    parse_day,
+    version_of,
+    warn,
+    working,
+)
+from santulan.errors import Refusal
+
+if TYPE_CHECKING:
+    from collections.abc import Callable, Sequence
+
+    from santulan.blocks import Period
+    from santulan.workflows.account import Account
+
+AccountOption = Annotated[str | None, typer.Option("--account", help="Only this account of the period.")]
+_SHOWN_GAPS = 6
+
+
+def _each_account(period: Period, name: str | None, step: Callable[[Account], None]) -> None:
+    """Do what each account's inputs allow, and list the rest. It fails if one is refused, or if none applies."""
+    from santulan.store.database import DatabaseUnavailable
+    from santulan.workflows.account import NotApplicable
+    from santulan.workflows.accounts import accounts_of
+
+    accounts = accounts_of(period.span, name)
+    left_out, refused = [], []
+    for account in accounts:
+        try:
+            step(account)
+        except DatabaseUnavailable:
+            raise
+        except NotApplicable as reason:
+            left_out.append(f"{account.name}: {reason}")
+        except Refusal as reason:
+            refused.append(str(reason))
+    if len(left_out) == len(accounts):
+        refused, left_out = left_out, []
+    for line in left_out if period.span == "month" else ():
+        print(f"not computed: {line}", file=sys.stderr)
+    if refused:
+        raise Refusal("\nerror: ".join(dict.fromkeys(refused)))
+
+
+def _warn_of_gaps(subject: str, gaps: Sequence[str]) -> None:
+    if gaps:
+        more = [f"and {len(gaps) - _SHOWN_GAPS} more"] if len(gaps) > _SHOWN_GAPS else []
+        warn("\n  ".join([f"{subject} is incomplete: {gaps[0]}", *gaps[1:_SHOWN_GAPS], *more]))
+
+
+def settle(
+    context: typer.Context,
+    day: DayOption = None,
+    week: WeekOption = None,
+    month: MonthOption = None,
+    account: AccountOption = None,
+    rules: Annotated[
+        str | None, typer.Option(metavar="PACK", help="Show a day or week under this pack, and store nothing.")
+    ] = None,
+    form: FormatOption = None,
+    out: OutOption = None,
+) -> None:
+    """Compute a period's accounts. An incomplete one is kept as a draft, with a warning."""
+    from santulan.workflows.documents import open_document
+    from santulan.workflows.reports import summary
+    from santulan.workflows.week_account import under_other_rules
+
+    period = one_period(day=day, week=week, month=month)
+    if rules and month:
+        raise typer.BadParameter("--rules goes with --day or --week")
+    tables = []
+    with open_site(context) as site:
+
+        def step(each: Account) -> None:
+            with working(f"Settling the {each.name} account"):
+                document = open_document(site, each, period)
+            tables.extend(summary(site, document))
+            _warn_of_gaps(f"the {each.name} account of {period}", document.run.gaps)
+
+        try:
+            if rules:
+                result = under_other_rules(site, period, rules)
+                tables.extend(result.tables)
+                _warn_of_gaps(str(period), result.gaps)
+            else:
+                _each_account(period, account, step)
+        finally:
+            if tables:
+                emit(tables, form, out)
+
+
+def issue(
+    context: typer.Context,
+    week: WeekOption = None,
+    month: MonthOption = None,
+    account: AccountOption = None,
+    on: Annotated[str | None, typer.Option(metavar="DATE", help="The billing date. Default: today.")] = None,
+    files: Annotated[bool, typer.Option(help="Write the statement's pages and workbooks now.")] = True,
+) -> None:
+    """Issue a settled period's statements, or their revisions, and book them."""
+    from santulan.workflows import issue as issuing
+    from santulan.workflows.documents import open_document
+    from santulan.workflows.publish import publish as write_files
+
+    period, issued_on = one_period(week=week, month=month), parse_day(on) if on else None
+    with open_site(context) as site:
+
+        def step(each: Account) -> None:
+            issued = issuing.issue(site, each, period, issued_on)
+            statement = issued.statement
+            verb = "Issued" if issued.new else "Nothing has changed since"
+            print(f"{verb} {statement.number}, dated {statement.issued_on}", flush=True)
+            if issued.new and files:
+                with working("Writing the statement's files"):
+                    page = write_files(site, open_document(site, each, period, statement.revision))
+                print(f"  {page}")
+
+        _each_account(period, account, step)
+
+
+def publish(
+    context: typer.Context,
+    week: WeekOption = None,
+    month: MonthOption = None,
+    account: AccountOption = None,
+    issued: IssuedOption = False,
+    revision: RevisionOption = None,
+    out: Annotated[Path | None, typer.Option(help="Write into this folder.", file_okay=False)] = None,
+) -> None:
+    """Write a period's web pages, workbooks, CSV and JSON. With no period, those of all statements that lack them."""
+    from santulan.workflows import publish as publishing
+    from santulan.workflows.documents import open_document
+
+    period = one_period(week=week, month=month) if week or month or out or account else None
+    with open_site(context) as site:
+
+        def step(each: Account) -> None:
+            assert period is not None
+            with working(f"Writing the {each.name} account"):
+                document = open_document(site, each, period, version_of(issued, revision))
+                page = publishing.publish(site, document, out and out / each.name)
+            print(page)
+
+        if period:
+            _each_account(period, account, step)
+        else:
+            print(*publishing.publish_missing(site) or ["Every statement has its files."], sep="\n")
+
+
+def recompute(context: typer.Context, week: WeekOption = None, month: MonthOption = None) -> None:
+    """Work issued statements out again from the inputs and rules kept with them. Exits 1 if any differs."""
+    from santulan.workflows.recompute import recompute_statements
+
+    period = one_period(week=week, month=month) if week or month else None
+    with open_site(context) as site, working("Recomputing"):
+        results = recompute_statements(site, period)
+    if not results:
+        raise Refusal("no statement has been issued" + (f" for {period}" if period else ""))
+    for number, differing in results.items():
+        print(f"{number}: " + (f"differs in {'; '.join(differing)}" if differing else "the same, to the paisa"))
+    if any(results.values()):
+        raise typer.Exit(1)
+
+
+def register(app: typer.Typer) -> None:
+    for command in (settle, issue, publish, recompute):
+        app.command()(command)

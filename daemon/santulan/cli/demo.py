@@ -1,0 +1,94 @@
+"""The `demo` command."""
+
+from __future__ import annotations
+
+import shlex
+import signal
+import sys
+from collections.abc import Coroutine
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from santulan.cli.common import emit, home
+
+if TYPE_CHECKING:
+    from santulan.tables import Table
+
+DEFAULT_FOLDER = Path("santulan-demo")
+
+
+def demo(
+    context: typer.Context,
+    replay: Annotated[Path | None, typer.Option(metavar="ZIP", help="Serve this WRPC week from the meters.")] = None,
+    classes: Annotated[Path | None, typer.Option(help="With --replay: a table of entity and class.")] = None,
+    seed: Annotated[int, typer.Option(min=0, help="Another seed gives another month.")] = 1,
+    hold: Annotated[bool, typer.Option("--hold", help="Keep the daemon up afterwards, until Ctrl-C.")] = False,
+) -> None:
+    """A simulated state, from meters on real sockets to issued statements.
+
+    It works in ./santulan-demo, or in an empty folder named by --home, and starts afresh each time.
+    """
+    if (replay is None) != (classes is None):
+        raise typer.BadParameter("--replay and --classes go together")
+    if replay and hold:
+        raise typer.BadParameter("--hold goes with the simulated month, not with --replay")
+    folder = (DEFAULT_FOLDER if home(context) == Path() else home(context)).absolute()
+    _run(_replay(folder, replay, classes) if replay and classes else _month(folder, seed, hold))
+
+
+def _run(story: Coroutine[Any, Any, None]) -> None:
+    """SIGTERM unwinds as Ctrl-C does, so that the embedded database stops too."""
+    import asyncio
+    import logging
+    from contextlib import suppress
+
+    async def main() -> None:
+        task = asyncio.current_task()
+        assert task is not None
+        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, task.cancel)
+        await story
+
+    logging.basicConfig(level=logging.ERROR, format="%(levelname)s %(name)s: %(message)s")
+    with suppress(asyncio.CancelledError):
+        asyncio.run(main())
+
+
+def _next_steps(folder: Path, *commands: str) -> None:
+    program = sys.argv[0] if Path(sys.argv[0]).name == "santulan" else "santulan"
+    print("Try next:")
+    for command in commands:
+        print(f"  {shlex.quote(program)} --home {shlex.quote(str(folder))} {command}", flush=True)
+
+
+async def _month(folder: Path, seed: int, hold: bool) -> None:
+    import asyncio
+
+    from santulan.demo import month
+
+    async def finish(tables: list[Table], address: str) -> None:
+        emit(tables)
+        print(f"\nStatements: {folder / 'statements' / 'index.html'}\nInput files: {folder / 'inputs'}")
+        week = month.WEEKS[-1].label
+        _next_steps(folder, "explain OPAL 2025-09-25 30", f"report findings --week {week}", "status --on 2025-10-01")
+        if hold:
+            print(f"The daemon is serving http://{address}/metrics until you press Ctrl-C.", flush=True)
+            await asyncio.Event().wait()
+
+    await month.run(folder, seed, finish)
+
+
+async def _replay(folder: Path, replay: Path, classes: Path) -> None:
+    from santulan.demo import real_week
+
+    table, week, differing = await real_week.run(folder, replay, classes)
+    emit([table])
+    print(f"\nInput files: {folder / 'inputs'}")
+    _next_steps(folder, f"report weekly --week {week.label}", f"publish --week {week.label}")
+    if differing:
+        raise typer.Exit(1)
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(demo)

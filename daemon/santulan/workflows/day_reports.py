@@ -1,0 +1,94 @@
+"""Reports on days and blocks: deviation, daily charges, Tables B to D, and readings."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import polars as pl
+
+from santulan.blocks import Period
+from santulan.metering.master import on_day
+from santulan.statements import annexures
+from santulan.store import readings
+from santulan.tables import Table
+from santulan.units import decimals
+from santulan.workflows import pricing
+from santulan.workflows.day_account import SettledDay
+from santulan.workflows.metered import load_master
+from santulan.workflows.site import Site
+
+Days = Sequence[SettledDay]
+
+
+def _packs(days: Days) -> str:
+    return ", ".join(sorted({pack for day in days for pack in day.results["days"]["rules"]}))
+
+
+def deviation(days: Days) -> list[Table]:
+    blocks = pl.concat(day.blocks for day in days).sort("entity", "date", "block")
+    table = pricing.block_table(blocks, _packs(days))
+    rows = table.rows.with_columns(blocks["quality"].cast(pl.String))
+    return [replace(table, rows=rows, headings={**table.headings, "quality": "Quality"})]
+
+
+def daily(days: Days) -> list[Table]:
+    return [pricing.days_table(pl.concat(day.results["days"] for day in days).sort("entity", "date"), _packs(days))]
+
+
+def table_b(days: Days) -> list[Table]:
+    return [
+        table for day in days for table in annexures.tables_b(day.blocks, day.results["days"], day.inputs["reactive"])
+    ]
+
+
+def table_c(days: Days) -> list[Table]:
+    return [annexures.table_c(pl.concat(day.results["shares"] for day in days))]
+
+
+def table_d(days: Days) -> list[Table]:
+    return [table for day in days for table in annexures.tables_d(day.priced("reactive"), day.priced("reactive_days"))]
+
+
+def _listed(name: str, title: str, frame: Callable[[SettledDay], pl.DataFrame]) -> Callable[[Days], list[Table]]:
+    return lambda days: [Table(name, title, pl.concat(map(frame, days)))]
+
+
+REPORTS: dict[str, Callable[[Days], list[Table]]] = {
+    "deviation": deviation,
+    "daily": daily,
+    "table-b": table_b,
+    "table-c": table_c,
+    "table-d": table_d,
+    "unpriced": _listed("unpriced", "Unpriced blocks", lambda day: day.results["unpriced"]),
+    "quality": _listed("quality", "Meter data that needed attention", lambda day: day.inputs["quality"]),
+}
+
+
+def as_reported() -> list[pl.Expr]:
+    """A reading's columns as a file gives them."""
+    return [
+        *(
+            decimals(f"{way}_milli{unit}", 3).alias(f"{way}_{unit}")
+            for unit in ("wh", "varh")
+            for way in ("forward", "reverse")
+        ),
+        decimals("frequency_millihz", 3).alias("frequency_hz"),
+        decimals("voltage_v", 3).alias("voltage_kv"),
+    ]
+
+
+def readings_report(site: Site, period: Period, entity: str | None) -> list[Table]:
+    """The standing readings, in a form that `import readings` takes back."""
+    days = []
+    with site.database.snapshot() as connection:
+        names, master = readings.meter_ids(connection), load_master(connection)
+        for day in period.days:
+            ids = None
+            if entity is not None:
+                own = on_day(master.points, day).filter(
+                    (pl.col("from_party") == entity) | (pl.col("to_party") == entity)
+                )
+                ids = master.meters.join(own, on="point", how="semi")["meter_id"].unique().to_list()
+            days.append(readings.day_readings(connection, day, ids))
+    rows = pl.concat(days).join(names, on="meter_id").sort("meter", "date", "block")
+    shown = rows.select("meter", "date", "block", *as_reported(), "estimated", "marks")
+    return [Table("readings", f"Readings of {period}, before CT and PT", shown)]

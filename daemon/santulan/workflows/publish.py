@@ -1,0 +1,144 @@
+"""Writes a statement's folder: web pages, workbooks, CSV and JSON, and the index of all statements."""
+
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from santulan.blocks import Span
+from santulan.statements import plain
+from santulan.statements.charts import week_charts
+from santulan.statements.pages import Page, file_stem, write_page
+from santulan.statements.workbook import write_workbook
+from santulan.store import runs
+from santulan.store.database import lock
+from santulan.store.runs import Statement
+from santulan.tables import Table, only
+from santulan.workflows import availability_reports, day_reports
+from santulan.workflows.accounts import ACCOUNTS
+from santulan.workflows.day_account import SettledDay
+from santulan.workflows.day_inputs import MONTHLY_ACCOUNT
+from santulan.workflows.documents import Document, document_tables, open_document
+from santulan.workflows.settle import ASSUMED
+from santulan.workflows.site import Site
+from santulan.workflows.week_account import DEVIATION
+
+STATEMENTS, DRAFTS = "statements", "drafts"
+_INDEX = "index.html"
+Charts = dict[str, tuple[str, bytes]]
+
+
+def folder_of(site: Site, document: Document) -> Path:
+    """Drafts lie apart, so that the folder of statements can be published as it is."""
+    if document.statement:
+        return site.home / STATEMENTS / document.statement.number
+    return site.home / DRAFTS / document.account.name / document.run.period.label
+
+
+def publish(site: Site, document: Document, folder: Path | None = None) -> Path:
+    """Write the files and return the front page. In the site's own folders they appear whole or not at all."""
+    if folder is not None:
+        folder.mkdir(parents=True, exist_ok=True)
+        _write(site, document, folder, {})
+        return folder / _INDEX
+    folder = folder_of(site, document)
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with site.database.transaction() as connection, tempfile.TemporaryDirectory(dir=site.home, prefix=".") as scratch:
+        lock(connection, "publish")
+        written = Path(scratch) / "new"
+        written.mkdir()
+        _write(site, document, written, {"All statements": f"../../../{_INDEX}"} if document.statement else {})
+        shutil.rmtree(folder, ignore_errors=True)
+        shutil.move(written, folder)
+        if document.statement:
+            _write_index(site, runs.statements(connection))
+    return folder / _INDEX
+
+
+def publish_missing(site: Site, span: Span | None = None, stopping: Callable[[], bool] = lambda: False) -> list[Path]:
+    """Write each issued statement that has no folder on this machine."""
+    with site.database.connection() as connection:
+        issued = runs.statements(connection)
+    return [
+        publish(site, open_document(site, ACCOUNTS[s.account], s.period, s.revision))
+        for s in issued
+        if span in (None, s.period.span) and not stopping() and not (site.home / STATEMENTS / s.number).exists()
+    ]
+
+
+def _write(site: Site, document: Document, folder: Path, links: dict[str, str]) -> None:
+    tables = document_tables(site, document)
+    assumed = sum(table.rows.height for table in tables if table.name == ASSUMED)
+    cautions = [*document.run.gaps[:1], *([f"Uses {assumed} assumed values, listed below"] if assumed else [])]
+    title = f"{document.account.title}, {document.dates}"
+    page = Page(site.settings.site.name, title, document.standing, tables, ". ".join(cautions))
+    with site.database.connection() as connection:
+        parts = runs.parts(connection, document.run.run_id) if document.account is DEVIATION else []
+    days = [SettledDay.stored(site, part) for part in parts]
+    entity_links = {}
+    for entity, own, charts in _entity_pages(site, document, page, days):
+        entity_links[plain.for_people(entity)] = _write_entity(folder / "entities", entity, own, charts)
+    by_day = [*day_reports.daily(days), *day_reports.table_c(days)] if days else []
+    write_workbook([*tables, *by_day], folder / "statement.xlsx", (page.site, page.title, page.standing))
+    (folder / "statement.json").write_text(plain.json_document([*tables, *by_day]) + "\n", encoding="utf-8")
+    for table in (*tables, *by_day, *(day_reports.deviation(days) if days else ())):
+        with (folder / f"{table.name}.csv").open("wb") as file:
+            plain.write_csv(table, file)
+    files = {"Workbook": "statement.xlsx", "CSV": f"{tables[0].name}.csv", "JSON": "statement.json"}
+    write_page(replace(page, links=links | files, row_links=entity_links), folder / _INDEX)
+
+
+def _entity_pages(
+    site: Site, document: Document, whole: Page, days: list[SettledDay]
+) -> Iterator[tuple[str, Page, Charts]]:
+    """A page for each entity of a weekly or a monthly energy account, with its annexures."""
+    if document.account.name not in (DEVIATION.name, MONTHLY_ACCOUNT):
+        return
+    for entity in whole.tables[0].rows["entity"].unique(maintain_order=True):
+        own = [replace(t, rows=only(t.rows, entity)) for t in whole.tables if "entity" in t.rows.columns]
+        page = replace(whole, title=f"{entity}: {whole.title}")
+        charts: Charts = {}
+        if days:
+            own_days = [day.of(entity) for day in days]
+            own[1:1] = [*day_reports.daily(own_days), *day_reports.table_c(own_days)]
+            annexures = [*day_reports.table_b(own_days), *day_reports.table_d(own_days)]
+            charts = week_charts(pl.concat(day.blocks for day in own_days))
+        else:
+            annexures = availability_reports.table_a_of_run(site, document.run, entity)
+        shown = [replace(t, totals=()) if t.rows.height == 1 else t for t in own if t.rows.height]
+        yield entity, replace(page, tables=shown, folded=annexures), charts
+
+
+def _write_entity(folder: Path, entity: str, page: Page, charts: Charts) -> str:
+    folder.mkdir(exist_ok=True)
+    stem = file_stem(entity)
+    for name, (_, picture) in charts.items():
+        (folder / f"{stem}-{name}.svg").write_bytes(picture)
+    write_workbook([*page.tables, *page.folded], folder / f"{stem}.xlsx", (page.site, page.title, page.standing))
+    links = {"All entities": f"../{_INDEX}", "Workbook": f"{stem}.xlsx"}
+    pictures = {caption: f"{stem}-{name}.svg" for name, (caption, _) in charts.items()}
+    write_page(replace(page, links=links, charts=pictures), folder / f"{stem}.html")
+    return f"{folder.name}/{stem}.html"
+
+
+def _write_index(site: Site, issued: list[Statement]) -> None:
+    root = site.home / STATEMENTS
+    latest = {(s.account, s.period): s for s in issued}
+    present = [s for s in reversed(issued) if (root / s.number).exists()]
+    rows = [
+        {
+            "statement": s.number,
+            "account": ACCOUNTS[s.account].title,
+            "from": s.period.first,
+            "to": s.period.last,
+            "issued": s.issued_on,
+            "standing": "Current" if latest[s.account, s.period] is s else "Revised",
+        }
+        for s in present
+    ]
+    table = Table("statements", "Issued, latest period first", pl.DataFrame(rows), {n: n.capitalize() for n in rows[0]})
+    links = {s.number: f"{s.number}/{_INDEX}" for s in present}
+    write_page(Page(site.settings.site.name, "Statements", "", [table], row_links=links), root / _INDEX)

@@ -1,0 +1,27 @@
+"""Sets a site up: its folders, a commented settings file, and the database's tables."""
+
+from collections.abc import Iterator
+from importlib.resources import files
+from pathlib import Path
+
+from santulan.settings import PACKS_FOLDER, SETTINGS_FILE
+from santulan.store import schema
+from santulan.store.database import plain_errors
+from santulan.workflows.site import Site
+
+
+def set_up(home: Path) -> Iterator[str]:
+    """Say what was done, line by line. Nothing that exists is replaced."""
+    (home / PACKS_FOLDER).mkdir(parents=True, exist_ok=True)
+    path = home / SETTINGS_FILE
+    if path.exists():
+        yield f"Kept {path}"
+    else:
+        path.write_text((files("santulan") / SETTINGS_FILE).read_text("utf-8"), encoding="utf-8")
+        yield f"Wrote {path}"
+    with Site.open(home, check=False) as site, plain_errors(), site.database.connect() as connection:
+        applied = schema.migrate(connection)
+        timescale = schema.timescale_version(connection)
+    server = f"TimescaleDB {timescale}" if timescale else "PostgreSQL without TimescaleDB"
+    where = server if site.settings.database.url else "the embedded PostgreSQL"
+    yield f"The database is {'now' if applied else 'already'} at version {max(schema.migrations())}, on {where}"
