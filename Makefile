@@ -16,7 +16,7 @@ demo: $(INSTALLED)
 	$(BIN)/santulan demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n 2 $(PYTEST_ARGS)
+	$(BIN)/pytest -n 2 --dist loadgroup $(PYTEST_ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

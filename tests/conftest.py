@@ -59,3 +59,12 @@ def each_desk(request, tmp_path):
     server = request.getfixturevalue("embedded_url") if request.param == "embedded" else timescale_server()
     with empty_database(server) as url, open_desk(tmp_path, url) as opened:
         yield opened
+
+
+@pytest.fixture(scope="session")
+def held_demo(tmp_path_factory, server_url):
+    """Mark its tests with xdist_group("demo"), so that it runs once."""
+    from tests.support.demo import hold_demo
+
+    with empty_database(server_url) as url, hold_demo(tmp_path_factory.mktemp("demo"), url) as demo:
+        yield demo

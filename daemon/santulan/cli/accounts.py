@@ -163,7 +163,7 @@ def publish(
         if period:
             _each_account(period, account, step)
         else:
-            print(*publishing.publish_missing(site) or ["Every statement has its files."], sep="\n")
+            print("\n".join(map(str, publishing.publish_missing(site))) or "Every statement has its files.")
 
 
 def recompute(context: typer.Context, week: WeekOption = None, month: MonthOption = None) -> None:

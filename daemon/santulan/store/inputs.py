@@ -24,7 +24,7 @@ def history(
 ) -> pl.DataFrame:
     """Every stored row, superseded or not. The dates narrow only a kind whose key has a `date`."""
     schema = kind.schema | {"change_id": pl.Int64()}
-    conditions = [sql.SQL("true")]
+    conditions: list[sql.Composable] = [sql.SQL("true")]
     if "date" in kind.key:
         conditions.append(sql.SQL("date between {} and {}").format(first, last))
     if as_of is not None:

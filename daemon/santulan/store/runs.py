@@ -88,7 +88,10 @@ def _tables(described: list[dict[str, Any]], rows: Mapping[str, pl.DataFrame]) -
     def footer(pairs: list[list[Any]]) -> list[tuple[str, Any]]:
         return [(label, Decimal(v["decimal"]) if isinstance(v, dict) else v) for label, v in pairs]
 
-    return [Table(**(item | {"footer": footer(item["footer"])}), rows=rows[item["name"]]) for item in described]
+    return [
+        Table(t["name"], t["title"], rows[t["name"]], t["headings"], t["totals"], footer(t["footer"]), t["notes"])
+        for t in described
+    ]
 
 
 def save_run(
