@@ -1,5 +1,6 @@
 """Shows the working behind one block's deviation charge, from the engine's own columns."""
 
+from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any
@@ -75,7 +76,9 @@ def trace(blocks: pl.DataFrame, book: RuleBook, block: int | None = None) -> lis
     row |= {"outage_run": row["outage_run"] or None, "direction": _direction(row)}
     if block is not None and (allowed := allowed_run(own, pack, row["date"], row["class"], row["entity"])):
         row |= {"allowed_run": allowed, "sign_run": daily(priced, book).blocks.filter(chosen)["sign_run"].item()}
-    return [_figures(row), _slices(row), rules_table("rules", "Rules applied", own.used())]
+    rules = rules_table("rules", "Rules applied", own.used())
+    # The value goes last, because a table of charges is too long to have columns after it.
+    return [_figures(row), _slices(row), replace(rules, rows=rules.rows.select(pl.exclude("value"), "value"))]
 
 
 def _direction(row: dict[str, Any]) -> str | None:
