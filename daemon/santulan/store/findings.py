@@ -1,0 +1,137 @@
+"""Stores findings and their dismissals, and loads what validation reads beside the inputs."""
+
+from collections.abc import Collection
+from datetime import date, datetime
+from typing import NamedTuple
+
+import polars as pl
+from psycopg import sql
+
+from santulan.blocks import BLOCK, ZONE_NAME, Period
+from santulan.kinds.model import Kind
+from santulan.store.changes import Origin
+from santulan.store.database import Connection
+from santulan.store.frames import Schema, identifiers, read_frame
+from santulan.store.sorting import as_written
+
+MONTHLY_CHECK = "site-test"
+
+_MOMENT = pl.Datetime("us", "UTC")
+_FINDING: Schema = {
+    **dict.fromkeys(("check_name", "subject", "point", "impact", "detail", "action", "evidence"), pl.String),
+    "date": pl.Date,
+    "starts_at": _MOMENT,
+    "ends_at": _MOMENT,
+    "blocks": pl.Int64,
+    "stake_wh": pl.Int64,
+    **dict.fromkeys(("dismissed_by", "dismissed_because"), pl.String),
+}
+_SUMS: Schema = {
+    **dict.fromkeys(("meter", "main_meter", "point"), pl.String),
+    **dict.fromkeys(("blocks", "forward_wh", "reverse_wh", "main_forward_wh", "main_reverse_wh"), pl.Int64),
+}
+# A conflict is filed under its own date or, in master data, under the day it came.
+_CONFLICT_DAY = sql.SQL("coalesce(date, (received_at at time zone {})::date)").format(ZONE_NAME)
+
+
+class Mark(NamedTuple):
+    watermark: int
+    fingerprint: str
+
+
+def marks(connection: Connection) -> dict[date, Mark]:
+    rows = connection.execute("select date, watermark, fingerprint from validated")
+    return {day: Mark(*rest) for day, *rest in rows}
+
+
+def intake_counts(connection: Connection) -> dict[date, dict[str, int]]:
+    """How many events, rejected messages and conflicts of each kind a day has. The log of changes omits these."""
+    query = sql.SQL(
+        """
+        select (at at time zone {zone})::date, 'events', count(*) from meter_events group by 1
+        union all select (received_at at time zone {zone})::date, 'rejected', count(*) from rejected group by 1
+        union all select {day}, kind, count(*) from conflicts group by 1, 2
+        order by 1, 2
+        """
+    ).format(zone=ZONE_NAME, day=_CONFLICT_DAY)
+    counts: dict[date, dict[str, int]] = {}
+    for day, what, count in connection.execute(query):
+        counts.setdefault(day, {})[what] = count
+    return counts
+
+
+def rejected(connection: Connection, day: Period) -> pl.DataFrame:
+    """The day's unusable messages, counted by sender and block. Those that an event tells of too are left out."""
+    query = """
+        select meter, origin, floor(extract(epoch from received_at - %s) / %s)::integer + 1,
+               (array_agg(reason order by received_at desc, reason))[1], count(*)
+        from rejected where received_at >= %s and received_at < %s
+        and not (cause in ('misaligned', 'future') and meter in (select meter from meter_ids))
+        and not (cause = 'bad_payload' and driver = 'modbus')
+        group by 1, 2, 3 order by 3, 1, 2
+    """
+    schema = {"meter": pl.String, "origin": pl.String, "block": pl.Int16, "reason": pl.String, "messages": pl.Int64}
+    return read_frame(connection, query, [day.start, BLOCK.seconds, day.start, day.end], schema)
+
+
+def conflicts(connection: Connection, day: date) -> pl.DataFrame:
+    query = sql.SQL(
+        "select kind, key, subject, standing, offered, source, left(md5(key || offered), 8), received_at"
+        " from conflicts where {} = {}"
+    ).format(_CONFLICT_DAY, day)
+    texts = dict.fromkeys(("kind", "key", "subject", "standing", "offered", "source", "digest"), pl.String)
+    return read_frame(connection, query, None, {**texts, "received_at": _MOMENT})
+
+
+def as_in_conflicts(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
+    """Add `key` and `standing` as a conflict words them, to tell whether the value that it disputes still stands."""
+
+    def worded(names: Collection[str]) -> pl.Expr:
+        cells = [f"{f.header} " + as_written(f, f.column).cast(pl.String) for f in kind.fields if f.column in names]
+        return pl.concat_str(cells, separator=", ", ignore_nulls=True)
+
+    return rows.with_columns(key=worded(kind.key), standing=worded(kind.values))
+
+
+def _insert(connection: Connection, table: str, rows: pl.DataFrame) -> None:
+    query = sql.SQL("insert into {0} select * from json_populate_recordset(null::{0}, %s::json)")
+    connection.execute(query.format(sql.Identifier(table)), [rows.write_json()])
+
+
+def save_day(
+    connection: Connection, day: date, mark: Mark, now: datetime, found: pl.DataFrame, sums: pl.DataFrame
+) -> None:
+    connection.execute("delete from findings where date = %s and check_name <> %s", [day, MONTHLY_CHECK])
+    connection.execute("delete from check_sums where date = %s", [day])
+    connection.execute("delete from validated where date = %s", [day])
+    _insert(connection, "findings", found.rename({"check": "check_name"}))
+    _insert(connection, "check_sums", sums)
+    connection.execute("insert into validated values (%s, %s, %s, %s)", [day, *mark, now])
+
+
+def save_month(connection: Connection, month: Period, found: pl.DataFrame) -> None:
+    connection.execute("delete from findings where date = %s and check_name = %s", [month.first, MONTHLY_CHECK])
+    _insert(connection, "findings", found.rename({"check": "check_name"}))
+
+
+def check_sums(connection: Connection, month: Period) -> pl.DataFrame:
+    query = sql.SQL("select {}, to_json(entities) from check_sums where date between {} and {}").format(
+        identifiers(_SUMS), month.first, month.last
+    )
+    rows = read_frame(connection, query, None, {**_SUMS, "entities": pl.String})
+    return rows.with_columns(pl.col("entities").str.json_decode(pl.List(pl.String)))
+
+
+def findings(connection: Connection, period: Period, entity: str | None = None) -> pl.DataFrame:
+    """Those that overlap the period, dismissed or not. One that names no point and no entity bears on every entity."""
+    query = sql.SQL(
+        "select {} from reviewed_findings where date between {} and {} and ends_at > {}"
+        " and ({entity}::text is null or {entity} = any(entities) or (point is null and entities = '{{}}'))"
+    ).format(identifiers(_FINDING), period.first.replace(day=1), period.last, period.start, entity=entity)
+    return read_frame(connection, query, None, _FINDING).rename({"check_name": "check"})
+
+
+def dismiss(connection: Connection, found: pl.DataFrame, origin: Origin) -> None:
+    act = {"reason": pl.lit(origin.reason), "actor": pl.lit(origin.actor)}
+    rows = found.select("subject", "starts_at", "ends_at", "evidence", check_name="check").with_columns(**act)
+    _insert(connection, "dismissals", rows.with_columns(dismissed_at=pl.lit(origin.received_at.isoformat())))
