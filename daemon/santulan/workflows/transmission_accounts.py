@@ -1,5 +1,10 @@
 """The transmission accounts."""
 
 from santulan.workflows.account import Account
+from santulan.workflows.transmission_bills import TRANSMISSION
+from santulan.workflows.transmission_loss import BALANCE, LOSS
+from santulan.workflows.transmission_open_access import OPEN_ACCESS
+from santulan.workflows.transmission_peaks import PEAKS
+from santulan.workflows.transmission_pool import POOL
 
-ACCOUNTS: tuple[Account, ...] = ()
+ACCOUNTS: tuple[Account, ...] = (LOSS, BALANCE, POOL, PEAKS, TRANSMISSION, OPEN_ACCESS)

@@ -1,0 +1,74 @@
+"""The monthly account of transmission charges."""
+
+from datetime import date
+
+import polars as pl
+
+from santulan.blocks import Period
+from santulan.kinds.transmission import SHORT_TERM_USE, TARIFF
+from santulan.rules.book import RuleBook
+from santulan.store import inputs as stored
+from santulan.transmission import bill, flows
+from santulan.transmission.tariff import Tariff
+from santulan.transmission.tariff_file import TariffFile
+from santulan.workflows.account import Account, Frames, NotApplicable, Result
+from santulan.workflows.site import Site
+from santulan.workflows.transmission_files import NO_PACK, each_file, files_in_force, pack_frame
+from santulan.workflows.transmission_flows import FLOWS, months_with_readings, summed
+
+_DRAWAL = {"entity": pl.String, "date": pl.Date, "block": pl.Int16, "drawal_wh": pl.Int64}
+
+
+def _reach(month: Period) -> tuple[date, date]:
+    return month.previous().first, month.last
+
+
+def _tariffs(inputs: Frames, book: RuleBook, month: Period) -> dict[date, Tariff]:
+    """The tariff of each day of a month, under the rules of its first day there."""
+    found: dict[date, Tariff] = {}
+    for file, days in each_file(inputs["tariffs"], TariffFile, month):
+        pack = file.rules or inputs["pack"]["pack"][0]
+        if pack is None:
+            raise NotApplicable(NO_PACK)
+        found |= dict.fromkeys(days, Tariff(file, book, pack, days[0]))
+    return found
+
+
+def _load(site: Site, month: Period) -> Frames:
+    book, last_month = site.rule_book(), month.previous()
+    terms = {
+        "tariffs": files_in_force(site, TARIFF, TariffFile, *_reach(month)),
+        "pack": pack_frame(site.settings.site.transmission_rules),
+    }
+    if not _tariffs(terms, book, month):
+        raise NotApplicable(f"no tariff is in force in {month}: import one with `santulan import tariff FILE.toml`")
+    before, drawal = _tariffs(terms, book, last_month), pl.DataFrame(schema=_DRAWAL)
+    if before and last_month in months_with_readings(site):
+        drawal = summed(site, last_month.days, flows.DRAWAL)[0].select(list(_DRAWAL))
+    with site.database.connection() as connection:
+        short_term = stored.current(connection, SHORT_TERM_USE, month.first, month.last)
+    return terms | {
+        "short_term": short_term.drop("change_id").sort(SHORT_TERM_USE.key),
+        "excess": bill.blocks_in_excess(last_month, before, drawal),
+    }
+
+
+def _compute(inputs: Frames, book: RuleBook, month: Period) -> Result:
+    tariffs = _tariffs(inputs, book, month.previous()) | _tariffs(inputs, book, month)
+    bills = bill.month_bills(month, tariffs, inputs["short_term"], inputs["excess"])
+    return Result(
+        [bill.bills_table(month, bills), *bills.workings], bills.lines(tariffs[max(tariffs)].pack), bills.gaps
+    )
+
+
+TRANSMISSION = Account(
+    "transmission",
+    "Transmission charges",
+    "month",
+    (*FLOWS, TARIFF.name, SHORT_TERM_USE.name),
+    _load,
+    _compute,
+    _reach,
+    ledger="transmission",
+    key=("party",),
+)
