@@ -1,8 +1,8 @@
 """A bill's terms of payment, and the interest that they put on a late payment."""
 
+from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
-from fractions import Fraction
 from typing import NamedTuple
 
 from santulan.blocks import DAY, add_months
@@ -42,8 +42,10 @@ def periods_late(terms: Terms, paid_on: date) -> int:
     return months + (add_months(start, months) < paid_on)
 
 
-def interest_on(terms: Terms | None, amount_paise: int, paid_on: date) -> Fraction | int:
-    """In paise, unrounded: a bill's interest is rounded once, over all its payments."""
-    if terms is None or not terms.interest_percent or paid_on <= terms.due_on:
+def interest_on(terms: Terms, payments: Iterable[tuple[date, int]]) -> int:
+    """The interest in paise on a bill that is paid in these parts. It is rounded once."""
+    if not terms.interest_percent:
         return 0
-    return Fraction(terms.interest_percent) * amount_paise * periods_late(terms, paid_on) / 100
+    late = sum(paise * periods_late(terms, day) for day, paise in payments if paise)
+    numerator, denominator = terms.interest_percent.as_integer_ratio()
+    return (late * numerator + 50 * denominator) // (100 * denominator)

@@ -7,7 +7,6 @@ from datetime import date
 from santulan.blocks import Period
 from santulan.settlement.interest import interest_on
 from santulan.settlement.ledger import PARTY_KINDS, Entry
-from santulan.units import nearest
 
 
 @dataclass
@@ -18,7 +17,7 @@ class Debt:
     as_of: date
     unpaid_paise: int
     met: list[tuple[Entry, date, int]] = field(default_factory=list)
-    interest_paid_paise: int = 0
+    interest_left_paise: int | None = None  # Known once the bill itself is paid.
 
     @property
     def due_on(self) -> date | None:
@@ -35,14 +34,14 @@ class Debt:
 
     @property
     def interest_paise(self) -> int:
-        if not (self.entry.terms and self.entry.terms.interest_percent and self.days_late):
+        if not (self.entry.terms and self.days_late):
             return 0
         parts = [*((day, amount) for _, day, amount in self.met), (self.as_of, self.unpaid_paise)]
-        return nearest(sum(interest_on(self.entry.terms, amount, day) for day, amount in parts))
+        return interest_on(self.entry.terms, parts)
 
     @property
     def interest_unpaid_paise(self) -> int:
-        return self.interest_paise - self.interest_paid_paise
+        return self.interest_paise if self.interest_left_paise is None else self.interest_left_paise
 
     @property
     def overdue_paise(self) -> int:
@@ -54,19 +53,16 @@ class Dues:
     """A party's account on a day. It has `credit_paise`, which may be paid out, only when it owes nothing."""
 
     debts: list[Debt] = field(default_factory=list)
+    open: list[Debt] = field(default_factory=list)  # Those with something unpaid, if only interest.
     credit_paise: int = 0
 
     @property
-    def open(self) -> list[Debt]:
-        return [debt for debt in self.debts if debt.unpaid_paise or debt.interest_unpaid_paise]
-
-    @property
     def owes_paise(self) -> int:
-        return sum(debt.unpaid_paise + debt.interest_unpaid_paise for debt in self.debts)
+        return sum(debt.unpaid_paise + debt.interest_unpaid_paise for debt in self.open)
 
     @property
     def overdue_paise(self) -> int:
-        return sum(debt.overdue_paise for debt in self.debts)
+        return sum(debt.overdue_paise for debt in self.open)
 
     @property
     def interest_paise(self) -> int:
@@ -80,7 +76,6 @@ def follow(entries: Iterable[Entry], as_of: date) -> Dues:
     A credit meets the bill that it names, then the bills that fall due first, then interest.
     """
     dues = Dues()
-    unsettled: list[Debt] = []
     credit: Entry | None = None
     for entry in entries:
         if entry.date > as_of or entry.kind not in PARTY_KINDS or entry.kind == "interest" or not entry.amount_paise:
@@ -90,10 +85,10 @@ def follow(entries: Iterable[Entry], as_of: date) -> Dues:
             dues.credit_paise += entry.amount_paise
         else:
             dues.debts.append(Debt(entry, as_of, -entry.amount_paise))
-            unsettled.append(dues.debts[-1])
-        if credit and dues.credit_paise and unsettled:
-            dues.credit_paise = _spend(dues.credit_paise, credit, entry.date, unsettled)
-            unsettled = [debt for debt in unsettled if debt.unpaid_paise or debt.interest_unpaid_paise]
+            dues.open.append(dues.debts[-1])
+        if credit and dues.credit_paise and dues.open:
+            dues.credit_paise = _spend(dues.credit_paise, credit, entry.date, dues.open)
+            dues.open = [debt for debt in dues.open if debt.unpaid_paise or debt.interest_unpaid_paise]
     return dues
 
 
@@ -104,10 +99,12 @@ def _spend(amount: int, credit: Entry, day: date, debts: Sequence[Debt]) -> int:
             debt.met.append((credit, day, part))
             debt.unpaid_paise -= part
             amount -= part
-    for debt in ordered if amount else ():
-        part = min(amount, debt.interest_unpaid_paise)
-        debt.interest_paid_paise += part
-        amount -= part
+    for debt in ordered:
+        if not debt.unpaid_paise and debt.interest_left_paise is None:
+            debt.interest_left_paise = debt.interest_paise
+        if part := min(amount, debt.interest_left_paise or 0):
+            debt.interest_left_paise = debt.interest_unpaid_paise - part
+            amount -= part
     return amount
 
 

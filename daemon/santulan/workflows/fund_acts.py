@@ -73,7 +73,7 @@ def _acting(site: Site, book: str, on: date | None, party: str | None) -> Iterat
         raise Refusal(f"{on} is in the future: record an act once it is done")
     with site.database.transaction() as connection:
         ledger.hold(connection)
-        books = Books.load(site, connection, on or site.today())
+        books = Books.load(site, connection, on or site.today(), None if party in (None, ISTS) else [party])
         act = _Act(site, connection, books, standing(ledger.entries(connection, book)))
         if party not in (None, ISTS) and party not in books.entities["entity"] and not act.of(party):
             raise Refusal(f"{party} is no entity and has no account in the {book} book: check the name and --book")

@@ -66,10 +66,10 @@ def _book_receipts(work: Importing, saved: Sorted) -> None:
 
 
 def _book_regional(work: Importing, saved: Sorted) -> None:
-    """The fund settles with the regional pool, under the name of the national system."""
+    """The fund settles with the regional pool, which it calls ISTS. What the state is to receive, ISTS owes."""
     rows = pl.concat([saved.new, saved.corrections]).select("date", "received_on", "amount_paise")
     bills = [
-        Entry(DEVIATION_BOOK, "bill", day, ISTS, paise, f"{REGIONAL}/{week}/R0", heads=[(REGIONAL, paise)])
+        Entry(DEVIATION_BOOK, "bill", day, ISTS, -paise, f"{REGIONAL}/{week}/R0", heads=[(REGIONAL, -paise)])
         for week, day, paise in rows.iter_rows()
     ]
     _replace(work, bills)

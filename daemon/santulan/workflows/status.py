@@ -17,7 +17,9 @@ from santulan.workflows.status_items import Deadlines, Item, State, some
 
 _HEADINGS = {
     **{name: name.capitalize() for name in ("state", "topic", "subject", "entity")},
-    "due_on": "Due on", "amount_rs": "Amount Rs", "detail": "Detail",
+    "due_on": "Due on",
+    "amount_rs": "Amount Rs",
+    "detail": "Detail",
 }
 
 

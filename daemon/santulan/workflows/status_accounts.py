@@ -138,7 +138,7 @@ def _stage(progress: _Progress, key: _Key) -> tuple[State | None, str]:
     if key in progress.issuable:
         return "waiting", "A complete draft is ready to issue"
     if mark.run_id and (gaps := runs.run(progress.connection, mark.run_id).gaps):
-        return "missing", f"The draft has {len(gaps)} gap{'s, the first' if len(gaps) > 1 else ''}: {gaps[0]}"
+        return "missing", "The draft has gaps: " + "; ".join(gaps[:2]) + ("; and more" if len(gaps) > 2 else "")
     return None, "Issued on a later day"
 
 
@@ -161,7 +161,7 @@ def _correction_due(progress: _Progress, account: Account, issued: Statement) ->
 
 
 def _not_kept(progress: _Progress, account: Account) -> Iterator[Item]:
-    """Only the latest period is shown. Accounts in the deviation book that are empty by nature are not."""
+    """An account that its latest period lacked the inputs for. Most weeks have no late order on gaming, rightly."""
     marks = [mark for (name, _), mark in progress.marks.items() if name == account.name]
     if marks and marks[-1].skipped and account.issued and (account.span == "month" or account is DEVIATION):
         period = Period.of(account.span, marks[-1].first_day)

@@ -11,7 +11,7 @@ from santulan.store import inputs
 from santulan.store.database import Connection
 from santulan.units import indian, rupees
 from santulan.workflows.fund_books import Books
-from santulan.workflows.status_items import Deadlines, Item, late_or_due
+from santulan.workflows.status_items import Deadlines, Item, State, late_or_due
 
 
 def fund_items(connection: Connection, books: Books, deadlines: Deadlines) -> Iterator[Item]:
@@ -36,7 +36,7 @@ def fund_items(connection: Connection, books: Books, deadlines: Deadlines) -> It
 def _unpaid(debt: Debt, topic: str, party: str) -> Item:
     interest = debt.interest_unpaid_paise
     detail = f"With interest of Rs {indian(rupees(interest))}" if interest else None
-    state = "late" if debt.days_late else "due"
+    state: State = "late" if debt.days_late else "due"
     subject = debt.entry.reference or debt.entry.kind
     return Item(state, topic, subject, party, debt.due_on, debt.unpaid_paise + interest, detail)
 
