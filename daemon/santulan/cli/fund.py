@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from santulan.cli.common import OnOption, open_site, parse_day
+from santulan.cli.common import OnOption, open_site, output, parse_day
 
 if TYPE_CHECKING:
     from santulan.settlement.ledger import Entry
@@ -56,8 +56,9 @@ def _tell(entry: Entry) -> None:
     what = f"reversal of entry {entry.reverses}" if entry.reverses else entry.kind
     about = ", ".join(for_people(part) for part in (entry.party, entry.against, entry.reference) if part)
     amount = for_people(rupees(abs(entry.amount_paise) if entry.kind == "payout" else entry.amount_paise))
-    print(f"entry {entry.entry_id}: {what}, Rs {amount} on {entry.date} in the {entry.book} book", end="")
-    print(f" ({about})" if about else "")
+    line = f"entry {entry.entry_id}: {what}, Rs {amount} on {entry.date} in the {entry.book} book"
+    with output(None) as stream:
+        stream.write(f"{line} ({about})\n".encode() if about else f"{line}\n".encode())
 
 
 @fund.command()

@@ -56,7 +56,7 @@ class Entry(NamedTuple):
     @property
     def subject(self) -> str:
         """A bill's statement without its revision: deviation/2025-07-28."""
-        return (self.reference or "").rpartition("/R")[0]
+        return self.reference.rpartition("/R")[0] if self.kind == "bill" and self.reference else ""
 
 
 class Posting(NamedTuple):

@@ -111,7 +111,7 @@ def _spend(amount: int, credit: Entry, day: date, debts: Sequence[Debt]) -> int:
 def _names(credit: Entry, bill: Entry) -> bool:
     """A receipt may quote a statement, and a revision that lowers a bill goes to its own period."""
     if credit.kind == "bill":
-        return bill.kind == "bill" and credit.subject == bill.subject
+        return credit.subject == bill.subject
     return credit.against is not None and credit.against == bill.reference
 
 
