@@ -83,9 +83,8 @@ def test_unsound_receipts_are_named_and_none_is_booked(billed):
             "D1,NORTH,2025-08-20,400000",
             "U5,NORTH,2025-08-10,1,,deviation/2025-07-21/R0",
             "U6,MILL,2025-08-10,5",
-            "4.51235E+11,NORTH,2025-08-10,1",
         )
-    columns = ["entity", "date", "amount_rs", "reference", "reference", "statement", "book", "reference"]
+    columns = ["entity", "date", "amount_rs", "reference", "reference", "statement", "book"]
     assert [(problem.row, problem.column) for problem in raised.value.problems] == list(enumerate(columns, 3))
     assert report(billed, "ledger", "kind").count("receipt") == 1
 

@@ -1,6 +1,5 @@
 """How the fund inputs are checked, and booked as they are stored."""
 
-import re
 from collections.abc import Iterator, Sequence
 
 import polars as pl
@@ -16,7 +15,6 @@ from santulan.store.sorting import Sorted
 from santulan.workflows.import_steps import Importing, Steps
 
 REGIONAL = "regional"
-_ROUNDED = re.compile(r"\d(\.\d+)?[Ee]\+\d+")
 
 
 def _check_receipts(work: Importing, parsed: Parsed) -> Iterator[Problem]:
@@ -44,7 +42,6 @@ def _check_receipts(work: Importing, parsed: Parsed) -> Iterator[Problem]:
                 not row["amount_paise"] and reference not in stored,
                 "is zero, which only cancels a receipt that was imported before",
             ),
-            ("reference", _ROUNDED.fullmatch(reference), "was rounded by a spreadsheet: format the column as text"),
             ("reference", spelt != reference, f"is {spelt} written another way: write it so, or it would count twice"),
             (
                 "reference",
