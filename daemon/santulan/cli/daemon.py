@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from contextlib import suppress
 from typing import Annotated
 
 import typer
@@ -40,6 +41,7 @@ def run(context: typer.Context) -> None:
             await asyncio.wait([running], timeout=0.1)
         running.result()
 
+    _allow_many_sockets()
     settings = load_settings(home(context))
     logs.log_to_stderr(settings)
     actor = context.find_root().obj["actor"] or settings.daemon.name or "daemon"
@@ -48,6 +50,15 @@ def run(context: typer.Context) -> None:
     if threads.busy():  # Python cannot shut down safely round a thread that is inside Polars or libpq.
         sys.stderr.flush()
         os._exit(0)
+
+
+def _allow_many_sockets() -> None:
+    """Each gateway keeps one open, and the usual soft limit is 1,024."""
+    import resource
+
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
 def probe(

@@ -112,6 +112,7 @@ class Daemon:
             await asyncio.sleep(wait)
 
     def _follow(self, last: Standing, standing: Standing) -> None:
+        self.metrics.has_peer.set(bool(standing.contested))
         if not self._stopping:
             self._polling.follow(standing)
             self._subscription.follow(standing)

@@ -91,8 +91,13 @@ class Inbox:
         if _state(path) != self._seen[path][0]:
             return False  # Replaced meanwhile: the new one has its own turn.
         moved = self._place(path, outcome)
-        moved.with_name(f"{moved.name}.txt").write_text(f"{message}\n", "utf-8", "replace")
-        path.rename(moved)
+        note = moved.with_name(f"{moved.name}.txt")
+        try:
+            note.write_text(f"{message}\n", "utf-8", "replace")
+            path.rename(moved)
+        except OSError:
+            note.unlink(missing_ok=True)
+            raise
         self._metrics.inbox_files.labels(outcome).inc()
         log.info("moved %s to %s", path.name, moved.parent)
         return True

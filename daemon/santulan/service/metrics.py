@@ -28,6 +28,7 @@ class Metrics:
         gauge("build_info", "The running version.", "version").labels(version("santulan")).set(1)
         self.ready = gauge("ready", "1 while /readyz answers 200.")
         self.database_up = gauge("database_up", "1 while the database answers.")
+        self.has_peer = gauge("has_peer", "1 if another daemon shares its collector or its MQTT session.")
         self.restarts = counter("task_restarts", "Times that a part of the daemon failed and was restarted.", "task")
 
         self.readings = counter("readings", "Blocks offered to the database.", "driver", "outcome")

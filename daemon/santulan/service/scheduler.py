@@ -10,12 +10,12 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from apscheduler.triggers.cron import CronTrigger
 from apscheduler.triggers.interval import IntervalTrigger
 
-from santulan.blocks import BLOCK_MINUTES, ZONE_NAME, Span
+from santulan.blocks import BLOCK_MINUTES, ZONE_NAME
 from santulan.errors import Refusal
 from santulan.service.metrics import Metrics
 from santulan.service.replay import replay
 from santulan.service.threads import in_thread
-from santulan.workflows.jobs import run_job
+from santulan.workflows import jobs, validation
 from santulan.workflows.live import refresh
 from santulan.workflows.site import Site
 
@@ -70,14 +70,17 @@ def account_jobs(site: Site, metrics: Metrics, stopping: Callable[[], bool]) -> 
         if done.payloads:
             log.info("stored %d kept payloads of meters that are now known", done.payloads)
 
-    def settling(span: Span) -> Job:
-        def job() -> Result:
-            outcome = run_job(site, span, stopping)
-            return "failed" if outcome.failed else "ok" if outcome.ran else "elsewhere"
+    return {
+        "replay": newly_known,
+        "day": lambda: _result(jobs.run_job(site, "day", stopping)),
+        "week": lambda: _result(jobs.run_job(site, "week", stopping)),
+        "month": lambda: _result(jobs.run_job(site, "month", stopping)),
+        "validation": lambda: _result(validation.validate_due(site, stopping)),
+    }
 
-        return job
 
-    return {"replay": newly_known, "day": settling("day"), "week": settling("week"), "month": settling("month")}
+def _result(outcome: jobs.Outcome | validation.Outcome) -> Result:
+    return "failed" if outcome.failed else "ok" if outcome.ran else "elsewhere"
 
 
 def live_jobs(site: Site) -> dict[str, Job]:

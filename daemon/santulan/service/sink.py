@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import time
 from collections.abc import Callable, Sequence
 from datetime import datetime
 
@@ -17,6 +18,8 @@ from santulan_drivers.readings import Batch, SinkUnavailable
 
 _DRAINED_AT_ONCE = 50_000
 _RETRY_SECONDS = 1
+# Drivers retry sooner than this, so the alarm lapses only when they have nothing left to offer.
+_ALARM_SECONDS = 60
 
 log = logging.getLogger(__name__)
 
@@ -30,8 +33,8 @@ class Sink:
         self._waiting: list[tuple[Parcel, asyncio.Future[None]]] = []
         self._offered, self._spooled = asyncio.Event(), asyncio.Event()
         self._problem: str | None = None
-        self._blocked = False
-        metrics.ingest_blocked.set_function(lambda: self._blocked)
+        self._blocked_until = 0.0
+        metrics.ingest_blocked.set_function(self._blocked)
         metrics.spool_bytes.set_function(lambda: spool.size_bytes)
         metrics.spool_damaged.set_function(lambda: spool.damaged_files)
         metrics.spool_limit.set(spool.limit_bytes)
@@ -83,20 +86,23 @@ class Sink:
             else:
                 await asyncio.sleep(_RETRY_SECONDS)
 
+    def _blocked(self) -> bool:
+        return time.monotonic() < self._blocked_until
+
     async def _write(self, parcels: list[Parcel]) -> str | None:
         """The reason why the parcels are not durable, if they are not."""
         # Nothing overtakes the spool, because the first value for a block is the one that stands.
         if not self._spool.size_bytes and self._database_up() and await self._commit(parcels):
-            self._blocked = False
+            self._blocked_until = 0
             return None
         try:
             await in_thread(self._spool.append, parcels)
         except SpoolFull as error:
-            if not self._blocked:
+            if not self._blocked():
                 log.error("%s, so data now waits in the broker and the meters", error)
-            self._blocked = True
+            self._blocked_until = time.monotonic() + _ALARM_SECONDS
             return str(error)
-        self._blocked = False
+        self._blocked_until = 0
         self._spooled.set()
         return None
 

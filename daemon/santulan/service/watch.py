@@ -66,6 +66,7 @@ class Watch:
         try:
             _check_schema(connection)
             with plain_errors():
+                ownership.limit_waits(connection, PATIENCE_SECONDS)
                 for group in self._groups:
                     ownership.join(connection, group)
         except BaseException:

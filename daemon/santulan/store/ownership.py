@@ -22,6 +22,11 @@ def release(connection: Connection, names: Collection[str]) -> None:
         connection.execute(query, [list(names)])
 
 
+def limit_waits(connection: Connection, seconds: int) -> None:
+    """A server that is waiting on a table does not see its client leave, and would keep the locks."""
+    connection.execute("select set_config('statement_timeout', %s, false)", [f"{seconds}s"])
+
+
 def join(connection: Connection, group: str) -> None:
     """Count this connection as one of a group until it ends."""
     connection.execute("select pg_advisory_lock_shared(hashtextextended(%s, 0))", [f"member of {group}"])
