@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 import polars as pl
 
+_UNITS = {unit.lower(): unit for unit in ("Rs", "Wh", "kWh", "MWh", "VArh", "kVArh", "MW", "kV", "Hz", "CT", "PT")}
+
 
 @dataclass(frozen=True)
 class Table:
@@ -24,10 +26,19 @@ class Table:
     footer: Sequence[tuple[str, Decimal | int | str | None]] = ()
     notes: Sequence[str] = ()
 
+    def heading(self, column: str) -> str:
+        """The heading given, or else the column's name in words: `net_forward_mwh` is "Net forward MWh"."""
+        words = " ".join(_UNITS.get(word, word) for word in column.split("_"))
+        return self.headings.get(column, words[:1].upper() + words[1:])
+
+
+def party_column(rows: pl.DataFrame) -> str | None:
+    return next((name for name in ("entity", "party", "user", "customer") if name in rows.columns), None)
+
 
 def only(rows: pl.DataFrame, party: str) -> pl.DataFrame:
     """One party's rows, where the rows name parties."""
-    column = next((name for name in ("entity", "party", "user", "customer") if name in rows.columns), None)
+    column = party_column(rows)
     if column is None:
         return rows
     general = "clause" in rows.columns  # A rule that names no entity holds for all.

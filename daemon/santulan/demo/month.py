@@ -31,7 +31,7 @@ PACK = "wberc-2020"
 # It starts on a Monday, so four whole weeks and the month all end by the morning on which the story stops.
 MONTH = Period.of("month", date(2025, 9, 1))
 WEEKS = [Period.of("week", MONTH.first + 7 * n * DAY) for n in range(4)]
-DEAD_METER, DRIFTING_METER, STUCK_METER, DEFAULTER = "AMBER-NORTH-M", "BERYL-220-M", "OPAL-132-M", "CORAL"
+DEAD_METER, DRIFTING_METER, STUCK_METER = "AMBER-NORTH-M", "BERYL-220-M", "OPAL-132-M"
 _LC_PAISE = 10**8
 _SETTINGS = '[site]\nname = "Demonstration State Load Despatch Centre"\ntransmission_rules = "merc-2016"\n'
 
@@ -82,7 +82,8 @@ async def run(home: Path, seed: int, finish: Callable[[list[Table], str], Awaita
 def _first_files(folder: Path, state: State, bench: Bench) -> Iterator[tuple[str, Path]]:
     yield from write_site(state, folder, PACK, bench.connections).items()
     yield from availability.write_inputs(folder, state, MONTH)
-    yield from transmission.write_inputs(folder, MONTH, state)
+    buyers = {each.entity: state.schedule_wh(each.entity) for each in state.entities if each.buys}
+    yield from transmission.write_inputs(folder, MONTH, buyers)
     expiry = Period.of("year", MONTH.first).last
     lcs = [(f"LC-{each.entity}", each.entity, fixed(_LC_PAISE, 2), MONTH.first, expiry) for each in state.entities]
     yield "lcs", write_sheet(folder / "lcs.csv", ("lc", "entity", "amount_rs", "valid_from", "valid_to"), lcs)
@@ -94,6 +95,7 @@ class _Story:
     state: State
     folder: Path
     unpaid: Statement | None = None
+    defaulter: str | None = None
 
     async def close_week(self, week: Period) -> None:
         """On the Wednesday after it: the regional bill comes, last week's bills are paid, and this one is issued."""
@@ -108,7 +110,7 @@ class _Story:
     def _regional_bill(self, week: Period, received: date) -> tuple[str, Path]:
         """Made up: the state's net deviation at each block's market price."""
         micropaise = 0
-        for entity in self.state.entities:
+        for entity in (each for each in self.state.entities if each.category != "infirm"):
             flows = self.state.actual_wh(entity.entity), self.state.schedule_wh(entity.entity)
             for start, price, actual, schedule in zip(
                 self.state.starts, self.state.price_millipaise, *flows, strict=True
@@ -120,17 +122,19 @@ class _Story:
         return "regional-bills", write_sheet(path, ("week", "received_on", "amount_rs"), [row])
 
     def _receipts(self, today: date) -> list[tuple[str, Path]]:
-        """Everyone pays the last bill but one entity."""
+        """The last bill is paid, but the entity that owes most for the second week stops paying."""
         if self.unpaid is None:
             return []
         owed: Counter[str] = Counter()
         with self.stage.site.database.connection() as connection:
             for line in runs.lines(connection, self.unpaid.run_id):
                 owed[line.party] -= line.amount_paise
+        if self.unpaid.period == WEEKS[1]:
+            ((self.defaulter, _),) = owed.most_common(1)
         rows = [
             (f"UTR-{today:%m%d}-{party}", party, today - DAY, fixed(paise, 2))
             for party, paise in owed.items()
-            if paise > 0 and party != DEFAULTER
+            if paise > 0 and party != self.defaulter
         ]
         path = self.folder / f"receipts-{today}.csv"
         return [("receipts", write_sheet(path, ("reference", "entity", "date", "amount_rs"), rows))] if rows else []

@@ -17,21 +17,7 @@ _HEADS = {
     "daily limit": "daily_limit_paise",
     "reactive": "reactive_paise",
 }
-HEADINGS = {
-    "entity": "Entity",
-    "class": "Class",
-    "schedule_mwh": "Schedule MWh",
-    "actual_mwh": "Actual MWh",
-    "payable_rs": "Payable Rs",
-    "receivable_rs": "Receivable Rs",
-    "net_rs": "Net Rs",
-    "sign_change_rs": "Of which sign change Rs",
-    "daily_limit_rs": "Of which daily limit Rs",
-    "reactive_rs": "Reactive Rs",
-    "reactive_kvarh": "Reactive kVArh",
-    "total_rs": "Total Rs",
-    "unpriced_blocks": "Unpriced blocks",
-}
+_HEADINGS = {"sign_change_rs": "Of which sign change Rs", "daily_limit_rs": "Of which daily limit Rs"}
 
 
 def entity_weeks(days: pl.DataFrame) -> pl.DataFrame:
@@ -74,7 +60,7 @@ def weekly_table(weeks: pl.DataFrame, notes: list[str]) -> Table:
         "unpriced_blocks",
     )
     signs = "Net, reactive and total rupees are positive when the entity receives."
-    return Table("weekly", "Weekly deviation account", rows, HEADINGS, rows.columns[4:], notes=[signs, *notes])
+    return Table("weekly", "Weekly deviation account", rows, _HEADINGS, rows.columns[4:], notes=[signs, *notes])
 
 
 def pool_table(weeks: pl.DataFrame, shares: pl.DataFrame, regional_bill_paise: int | None) -> Table:
@@ -96,4 +82,4 @@ def pool_table(weeks: pl.DataFrame, shares: pl.DataFrame, regional_bill_paise: i
     amounts: list[Decimal | None] = [None if paise is None else rupees(paise) for paise in items.values()]
     rows = pl.DataFrame({"item": list(items), "amount_rs": pl.Series(amounts, dtype=pl.Decimal(38, 2))})
     notes = ["The week's regional bill has not been imported."] if regional_bill_paise is None else []
-    return Table("pool", "Pool summary", rows, {"item": "Item", "amount_rs": "Rs"}, notes=notes)
+    return Table("pool", "Pool summary", rows, notes=notes)

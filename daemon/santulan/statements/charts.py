@@ -9,7 +9,7 @@ import pygal
 from santulan.blocks import BLOCKS_PER_HOUR
 from santulan.units import indian
 
-_BLUE, _ORANGE, _GREY = "#1f5f99", "#d9741a", "#8a8f98"
+_BLUE, _ORANGE = "#1f5f99", "#d9741a"
 
 
 def week_charts(blocks: pl.DataFrame) -> dict[str, tuple[str, bytes]]:
@@ -20,7 +20,7 @@ def week_charts(blocks: pl.DataFrame) -> dict[str, tuple[str, bytes]]:
     total = ordered["total_paise"] / 100
     charges = {"Receivable": total.clip(lower_bound=0), "Payable": total.clip(upper_bound=0)}
     return {
-        "energy": ("Schedule against actual, MW", _chart(ordered, power, (_GREY, _BLUE))),
+        "energy": ("Schedule against actual, MW", _chart(ordered, power, (_ORANGE, _BLUE))),
         "frequency": ("Frequency, Hz", _chart(ordered, frequency, (_BLUE,), value_formatter="{:.2f}".format)),
         "charges": ("Charge in each block, Rs", _chart(ordered, charges, (_BLUE, _ORANGE), fill=True)),
     }
@@ -37,6 +37,8 @@ def _chart(blocks: pl.DataFrame, series: Mapping[str, pl.Series], colours: tuple
         colors=colours,
         font_family="sans-serif",
         opacity=".8",
+        stroke_opacity="1",
+        stroke_width=1.3,
         label_font_size=12,
         major_label_font_size=12,
         legend_font_size=12,
@@ -58,6 +60,7 @@ def _chart(blocks: pl.DataFrame, series: Mapping[str, pl.Series], colours: tuple
         truncate_label=-1,
         max_scale=6,
         margin=12,
+        margin_bottom=28,
         **{"value_formatter": _axis_label} | options,
     )
     days = [f"{day:%a %d %b}" if block == 1 else "" for day, block in blocks.select("date", "block").iter_rows()]

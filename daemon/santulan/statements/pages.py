@@ -6,14 +6,16 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import jinja2
+import polars as pl
+from markupsafe import Markup
 
-from santulan.statements.plain import for_people, total_row
+from santulan.statements.plain import cell_text, for_people, total_row
 from santulan.tables import Table
 
 _SHORT_TEXT = 32
+_ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#39;"}
 
 
 @dataclass(frozen=True)
@@ -40,23 +42,21 @@ def file_stem(name: str) -> str:
     return f"{readable or 'entity'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
-def _cells(table: Table) -> dict[str, Any]:
-    """Each cell's text, with the class that aligns it."""
-    numeric = [dtype.is_numeric() for dtype in table.rows.dtypes]
-
-    def row(values: Sequence[Any]) -> list[tuple[str, str]]:
-        texts = map(for_people, values)
-        return [
-            (text, "number" if number else "short" if len(text) <= _SHORT_TEXT else "long")
-            for text, number in zip(texts, numeric, strict=True)
-        ]
-
-    total = total_row(table)
-    return {
-        "head": row([table.headings.get(name, name) for name in table.rows.columns]),
-        "body": [row(values) for values in table.rows.iter_rows()],
-        "total": row(total) if total else None,
-    }
+def _body(table: Table, links: Mapping[str, str]) -> Markup:
+    """The rows, built a column at a time: a week of one entity has some twenty thousand cells."""
+    cells: list[pl.Expr] = []
+    for name, dtype in table.rows.schema.items():
+        text = cell_text(name, dtype)
+        if dtype.is_numeric():
+            cells += [pl.lit("<td>"), text]
+            continue
+        shown = text.str.replace_many(_ESCAPES)
+        if links and not cells:
+            target = text.replace_strict(links, default=None, return_dtype=pl.String).str.replace_many(_ESCAPES)
+            shown = pl.format('<a href="{}">{}</a>', target, shown).fill_null(shown)
+        long = text.str.len_chars() > _SHORT_TEXT
+        cells += [pl.when(long).then(pl.lit('<td class="long">')).otherwise(pl.lit('<td class="text">')), shown]
+    return Markup(table.rows.select(pl.concat_str(pl.lit("<tr>"), *cells).str.join("\n")).item())
 
 
 @cache
@@ -64,7 +64,7 @@ def _template() -> jinja2.Template:
     loader = jinja2.PackageLoader("santulan.statements")
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["people"] = for_people
-    return environment.get_template("page.html", globals={"cells": _cells})
+    return environment.get_template("page.html", globals={"body": _body, "total_row": total_row})
 
 
 def write_page(page: Page, path: Path) -> None:

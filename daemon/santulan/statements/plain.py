@@ -1,6 +1,7 @@
 """Tables as CSV, JSON and terminal text."""
 
 import json
+import re
 import textwrap
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
@@ -15,6 +16,8 @@ from santulan.units import indian
 
 # A spreadsheet that opens a CSV runs a cell that starts with one of these.
 _FORMULA_START = r"^([=+\-@\t\r])"
+# Control characters, line separators and the marks that reverse text.
+_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _PLAIN_NUMBER = r"^-?\d+(\.\d+)?$"
 
 
@@ -64,7 +67,27 @@ def json_document(tables: Sequence[Table]) -> str:
     return "{" + ",\n".join(parts) + "}"
 
 
+def cell_text(name: str, dtype: pl.DataType) -> pl.Expr:
+    """A column as text for people: Indian digit grouping, Indian time, and no control character."""
+    cell = pl.col(name)
+    if dtype == pl.Boolean:
+        text = pl.when(cell).then(pl.lit("yes")).when(~cell).then(pl.lit("no"))
+    elif dtype == pl.Datetime:
+        text = cell.dt.convert_time_zone(ZONE_NAME).dt.strftime("%Y-%m-%d %H:%M")
+    elif dtype.is_numeric():
+        # Read backwards, a comma follows the first three whole digits and then every two.
+        # A number too short for that is taken whole, and its comma is dropped again.
+        places = dtype.scale if isinstance(dtype, pl.Decimal) else 0
+        first = rf"^.{{{places + bool(places)}}}\d{{3}}\B"
+        text = cell.cast(pl.String).str.reverse().str.replace_all(rf"{first}|^[\d.]+|\d\d\B", "${0},")
+        text = text.str.reverse().str.replace(r"^(-?),", "${1}")
+    else:
+        text = cell.cast(pl.String).str.replace_all(_CONTROL.pattern, " ")
+    return text.fill_null("").alias(name)
+
+
 def for_people(value: object) -> str:
+    """One value, as `cell_text` writes it."""
     if value is None:
         return ""
     if isinstance(value, bool):
@@ -73,7 +96,7 @@ def for_people(value: object) -> str:
         return indian(value)
     if isinstance(value, datetime):
         return f"{value.astimezone(IST):%Y-%m-%d %H:%M}"
-    return "".join(c if c.isprintable() else " " for c in str(value))
+    return _CONTROL.sub(" ", str(value))
 
 
 def total_row(table: Table) -> list[Any] | None:
@@ -88,26 +111,29 @@ def total_row(table: Table) -> list[Any] | None:
 
 def text_lines(table: Table) -> Iterator[str]:
     """Aligned columns. No figure is ever cut or wrapped to fit a terminal."""
-    total = total_row(table)
-    body = [[for_people(value) for value in row] for row in [*table.rows.iter_rows(), *([total] if total else [])]]
-    headings = [table.headings.get(name, name) for name in table.rows.columns]
-    widths = [max([1, *(len(row[i]) for row in body), *map(len, h.split())]) for i, h in enumerate(headings)]
-    stacked = [textwrap.wrap(h, w, break_on_hyphens=False) for h, w in zip(headings, widths, strict=True)]
-    depth = max(map(len, stacked), default=0)
-    numeric = [dtype.is_numeric() for dtype in table.rows.dtypes]
-
-    def line(cells: Sequence[str]) -> str:
-        fitted = (c.rjust(w) if n else c.ljust(w) for c, w, n in zip(cells, widths, numeric, strict=True))
-        return "  ".join(fitted).rstrip()
-
-    rule = line(["-" * width for width in widths])
     yield for_people(table.title)
-    if body:
-        yield from map(line, zip(*([""] * (depth - len(s)) + s for s in stacked), strict=True))
-        yield rule
-        yield from map(line, body[:-1] if total else body)
-        yield from (rule, line(body[-1])) if total else ()
+    if table.rows.height:
+        yield from _aligned(table)
     elif not table.footer:
         yield "(none)"
     yield from (f"{label}: {for_people(value) or 'not known'}" for label, value in table.footer)
     yield from map(for_people, table.notes)
+
+
+def _aligned(table: Table) -> list[str]:
+    total = total_row(table)
+    bodies = table.rows.select(cell_text(*column) for column in table.rows.schema.items()).get_columns()
+    sums = [for_people(value) for value in total or [None] * len(bodies)]
+    headings = [table.heading(name) for name in table.rows.columns]
+    widths = [
+        max(1, body.str.len_chars().top_k(1).item(), len(summed), *map(len, heading.split()))
+        for body, summed, heading in zip(bodies, sums, headings, strict=True)
+    ]
+    heads = [textwrap.wrap(h, w, break_on_hyphens=False) for h, w in zip(headings, widths, strict=True)]
+    depth, padded = max(map(len, heads)), []
+    for body, summed, head, width, dtype in zip(bodies, sums, heads, widths, table.rows.dtypes, strict=True):
+        above = pl.Series([*[""] * (depth - len(head)), *head, "-" * width])
+        cells = pl.concat([above, body, pl.Series(["-" * width, summed] if total else [], dtype=pl.String)])
+        padded.append(cells.str.pad_start(width) if dtype.is_numeric() else cells.str.pad_end(width))
+    lines = pl.select(pl.concat_str(padded, separator="  ").str.strip_chars_end())
+    return lines.to_series().to_list()

@@ -1,6 +1,7 @@
 """Tables as an XLSX workbook, with real numbers in the cells and users' text never run as a formula."""
 
 import re
+from bisect import bisect_right
 from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
@@ -14,13 +15,14 @@ from xlsxwriter.exceptions import FileCreateError
 
 from santulan.blocks import IST
 from santulan.errors import Refusal
-from santulan.statements.plain import for_people, total_row
+from santulan.statements.plain import cell_text, for_people, total_row
 from santulan.tables import Table
 
 SHEET_ROWS = 1_048_576
 _NAME_LENGTH = 31
 _WIDEST = 60
-_SAMPLE_ROWS = 200
+_COMMA_FROM = [10**digits for digits in range(3, 17, 2)]
+_BOXED = {"border": 1, "border_color": "#BBBBBB"}
 
 
 def write_workbook(tables: Sequence[Table], path: Path, heading: Sequence[str] = ()) -> None:
@@ -51,12 +53,13 @@ def _sheet_name(name: str, taken: set[str]) -> str:
     return chosen
 
 
-def _number_format(value: int | Decimal) -> str:
-    """Indian grouping. A format cannot group by twos, so it spells out as many commas as this number needs."""
-    exact = Decimal(value)
-    places = max(0, -int(exact.as_tuple().exponent))
-    digits = len(str(int(abs(exact))))
-    return "##\\," * max(0, (digits - 2) // 2) + "##0" + ("." + "0" * places if places else "")
+def _number_format(commas: int, places: int) -> str:
+    """Indian grouping. A format cannot group by twos, so it spells out as many commas as a number needs."""
+    return "##\\," * commas + "##0" + ("." + "0" * places if places else "")
+
+
+def _commas(value: int | Decimal) -> int:
+    return bisect_right(_COMMA_FROM, abs(value))
 
 
 class _Sheet:
@@ -91,10 +94,9 @@ class _Sheet:
     def _table(self, table: Table) -> None:
         self._text(table.title, bold=True, font_size=13)
         self.sheet.set_row(self.row, 48)
-        headings = [table.headings.get(name, name) for name in table.rows.columns]
+        headings = [table.heading(name) for name in table.rows.columns]
         self._cells(headings, bold=True, text_wrap=True, align="center", bg_color="#DDE5EE")
-        for values in table.rows.iter_rows():
-            self._cells(values, text_wrap=True)
+        self._body(table.rows)
         if total := total_row(table):
             self._cells(total, bold=True, bg_color="#F2F2F2")
         for label, value in table.footer:
@@ -103,6 +105,21 @@ class _Sheet:
             self.row += 1
         for note in table.notes:
             self._note(note)
+
+    def _body(self, rows: pl.DataFrame) -> None:
+        """Numbers are nearly all of a workbook, so their styles are looked up once for each column."""
+        styles = [self._number_styles(column) if column.dtype.is_numeric() else None for column in rows.iter_columns()]
+        for values in rows.iter_rows():
+            for column, (value, by_commas) in enumerate(zip(values, styles, strict=True)):
+                if by_commas and value is not None:
+                    self.sheet.write_number(self.row, column, value, by_commas[_commas(value)])
+                else:
+                    self._cell(column, value, text_wrap=True, **_BOXED)
+            self.row += 1
+
+    def _number_styles(self, column: pl.Series) -> list[Any]:
+        places = column.dtype.scale if isinstance(column.dtype, pl.Decimal) else 0
+        return [self.style(num_format=_number_format(n, places), **_BOXED) for n in range(len(_COMMA_FROM) + 1)]
 
     def _column_past(self, characters: int) -> int:
         """The first column that a label of this length does not run into, and at least the one for most labels."""
@@ -123,7 +140,7 @@ class _Sheet:
 
     def _cells(self, values: Sequence[Any], **properties: Any) -> None:
         for column, value in enumerate(values):
-            self._cell(column, value, border=1, border_color="#BBBBBB", **properties)
+            self._cell(column, value, **_BOXED, **properties)
         self.row += 1
 
     def _cell(self, column: int, value: Any, **properties: Any) -> None:
@@ -131,7 +148,8 @@ class _Sheet:
         if value is None:
             self.sheet.write_blank(*at, None, self.style(**properties))
         elif isinstance(value, int | Decimal) and not isinstance(value, bool):
-            self.sheet.write_number(*at, value, self.style(num_format=_number_format(value), **properties))
+            shown = _number_format(_commas(value), len(f"{Decimal(value):f}".partition(".")[2]))
+            self.sheet.write_number(*at, value, self.style(num_format=shown, **properties))
         elif isinstance(value, datetime):
             local = value.astimezone(IST).replace(tzinfo=None)
             self.sheet.write_datetime(*at, local, self.style(num_format="yyyy-mm-dd hh:mm", **properties))
@@ -144,11 +162,8 @@ class _Sheet:
 def _widths(table: Table) -> list[int]:
     """Wide enough for every number, since a spreadsheet hides one that does not fit."""
     total = total_row(table) or [None] * table.rows.width
-    widths = []
-    for column, summed in zip(table.rows.iter_columns(), total, strict=True):
-        extremes = [column.min(), column.max()] if column.dtype.is_numeric() else []
-        sample = column.cast(pl.String) if column.dtype == pl.Enum else column
-        shown = [for_people(value) for value in (*sample.head(_SAMPLE_ROWS), *extremes, summed)]
-        words = table.headings.get(column.name, column.name).split()
-        widths.append(min(_WIDEST, max(9, *map(len, shown), *map(len, words))) + 3)
-    return widths
+    longest = table.rows.select(cell_text(*column).str.len_chars().max() for column in table.rows.schema.items()).row(0)
+    return [
+        min(_WIDEST, max(9, length or 0, len(for_people(summed)), *map(len, table.heading(name).split()))) + 3
+        for name, length, summed in zip(table.rows.columns, longest, total, strict=True)
+    ]

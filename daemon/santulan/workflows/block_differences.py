@@ -27,11 +27,7 @@ _CAUSES = {
     "order on gaming": (("gaming_order", "gaming_percent_e2"), ("gaming",)),
 }
 _OTHERWISE = "the rules in force, a market price, or the sharing of the sign-change charge"
-_HEADINGS = {
-    **{name: name.capitalize() for name in (*_KEY, "reason")},
-    "was_mwh": "Actual was MWh", "now_mwh": "Actual now MWh",
-    "was_rs": "Was Rs", "now_rs": "Now Rs", "difference_rs": "Difference Rs",
-}
+_HEADINGS = {"was_mwh": "Actual was MWh", "now_mwh": "Actual now MWh"}
 
 
 def block_differences(site: Site, issued: Statement, run: Run) -> list[Table]:

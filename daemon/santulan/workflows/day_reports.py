@@ -27,7 +27,7 @@ def deviation(days: Days) -> list[Table]:
     blocks = pl.concat(day.blocks for day in days).sort("entity", "date", "block")
     table = pricing.block_table(blocks, _packs(days))
     rows = table.rows.with_columns(blocks["quality"].cast(pl.String))
-    return [replace(table, rows=rows, headings={**table.headings, "quality": "Quality"})]
+    return [replace(table, rows=rows)]
 
 
 def daily(days: Days) -> list[Table]:

@@ -14,6 +14,8 @@ from santulan.workflows.settle import ASSUMED, settle
 from santulan.workflows.site import Site
 from santulan.workflows.week_account import DEVIATION, settled_days
 
+AMOUNTS_DUE = "amounts-due"
+
 # None asks for the latest data, "issued" for the last statement, and a number for that revision.
 Version = int | Literal["issued"] | None
 
@@ -58,14 +60,15 @@ def open_document(site: Site, account: Account, period: Period, version: Version
 
 
 def document_tables(site: Site, document: Document) -> list[Table]:
-    """The run's tables, then a revision's differences and the amounts due, with assumed values last."""
+    """The main table and the amounts due, the run's other tables, a revision's differences, then assumed values."""
     with site.database.connection() as connection:
         tables = runs.tables(connection, document.run.run_id)
         if document.statement:
             tables += runs.statement_tables(connection, document.statement)
     if document.earlier and not document.statement:
         tables += revision_tables(site, document.account, document.earlier, document.run)
-    return sorted(tables, key=lambda table: table.name == ASSUMED)
+    first, *rest = tables
+    return [first, *sorted(rest, key=lambda table: table.name.startswith(ASSUMED) - (table.name == AMOUNTS_DUE))]
 
 
 def day_runs(site: Site, period: Period, version: Version = None) -> list[Run]:

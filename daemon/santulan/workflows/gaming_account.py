@@ -18,10 +18,7 @@ from santulan.workflows.site import Site
 
 _KEY = ["entity", "date", "block"]
 _TITLE = "Adjustment for orders on gaming"
-_HEADINGS = {
-    **{name: name.capitalize() for name in (*_KEY, "order")},
-    "billed_rs": "In the weekly account Rs", "ordered_rs": "After the order Rs", "adjustment_rs": "Adjustment Rs",
-}
+_HEADINGS = {"billed_rs": "In the weekly account Rs", "ordered_rs": "After the order Rs"}
 
 
 def _load(site: Site, period: Period) -> Frames:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import polars as pl
@@ -18,7 +18,7 @@ from santulan.store.changes import Journal
 from santulan.store.sorting import Counts
 from santulan.tables import Table
 from santulan.workflows import fund_imports, meter_imports, transmission_imports
-from santulan.workflows.import_steps import Importing, Steps, problems
+from santulan.workflows.import_steps import Importing, Steps
 from santulan.workflows.site import Site
 
 STEPS = meter_imports.STEPS | fund_imports.STEPS | transmission_imports.STEPS
@@ -81,19 +81,33 @@ def _read(work: Importing, name: str, path: Path) -> Iterable[tuple[Kind, Parsed
 
 
 def _sound_rows(work: Importing, kind: Kind, parsed: Parsed, imported: Imported) -> pl.DataFrame:
-    found = []
-    for column, other in kind.refers:
-        known = inputs.names(work.connection, KINDS[other])
-        header = next(field.header for field in kind.fields if field.column == column)
-        cause = pl.format(f"{{}} is not among the {other}: correct it, or import {other} first", column)
-        found += problems(parsed, ~pl.col(column).is_in(known), header, cause)
+    rows, found = _known_rows(work, kind, parsed)
     if check := STEPS.get(kind.name, Steps()).check:
-        found += check(work, parsed)
-    found.sort(key=lambda problem: problem.row or 0)
+        # Several records may come from one row of a file, so a check sees them numbered singly.
+        numbered = rows.with_columns(row=pl.int_range(1, pl.len() + 1))
+        unsound = list(check(work, replace(parsed, rows=numbered)))
+        found += [replace(problem, row=problem.row and rows["row"][problem.row - 1]) for problem in unsound]
+        rows = rows.filter(~numbered["row"].is_in([problem.row or 0 for problem in unsound]))
+    found = sorted(dict.fromkeys(found), key=lambda problem: problem.row or 0)
     if found and not work.skip_invalid:
         raise InvalidFile(found)
     imported.skipped += [*parsed.problems, *found]
-    return parsed.rows.filter(~pl.col("row").is_in([problem.row for problem in found])) if found else parsed.rows
+    return rows
+
+
+def _known_rows(work: Importing, kind: Kind, parsed: Parsed) -> tuple[pl.DataFrame, list[Problem]]:
+    """The rows whose meters, points and entities exist, and a problem for each name that does not."""
+    rows, found = parsed.rows, []
+    for column, other in kind.refers:
+        known = pl.col(column).is_in(inputs.names(work.connection, KINDS[other])).fill_null(True)
+        header = next(field.header for field in kind.fields if field.column == column)
+        unknown = rows.filter(~known).group_by(column).agg(pl.col("row").min(), count=pl.col("row").n_unique())
+        for name, row, count in unknown.iter_rows():
+            more = f" (in {count} rows)" if count > 1 else ""
+            cause = f"{name}{more} is not among the {other}: correct it, or import {other} first"
+            found.append(Problem(parsed.file, row, header, cause))
+        rows = rows.filter(known) if unknown.height else rows
+    return rows, found
 
 
 def _save(work: Importing, journal: Journal, kind: Kind, rows: pl.DataFrame, file: str) -> Counts:

@@ -10,6 +10,7 @@ from santulan.errors import Refusal
 from santulan.kinds.inputs import READINGS, SCHEDULES
 from santulan.store import changes, runs
 from santulan.store.database import DatabaseUnavailable, try_lock
+from santulan.store.status import note_refusal
 from santulan.workflows import fund_jobs
 from santulan.workflows.account import Account, NotApplicable
 from santulan.workflows.accounts import ACCOUNTS, accounts_of
@@ -87,6 +88,8 @@ def _each(
         except Exception as error:
             outcome.failed.append(f"{account.name} {period.label}: {error}")
             log.error("%s", outcome.failed[-1], exc_info=not isinstance(error, Refusal))
+            with site.database.transaction() as connection:
+                note_refusal(connection, account.name, period, str(error), site.now())
 
 
 def _settle(site: Site, account: Account, period: Period, outcome: Outcome) -> None:

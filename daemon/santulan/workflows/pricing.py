@@ -104,7 +104,11 @@ def block_table(priced: pl.DataFrame, pack: str) -> Table:
 
 
 def day_table(priced: pl.DataFrame, pack: str, book: RuleBook) -> Table:
-    rows = daily(priced, book).days.select(
+    return days_table(daily(priced, book).days, pack)
+
+
+def days_table(days: pl.DataFrame, pack: str) -> Table:
+    rows = days.select(
         "entity",
         "date",
         *_rupees("base"),

@@ -16,7 +16,7 @@ from santulan.statements.workbook import write_workbook
 from santulan.store import runs
 from santulan.store.database import lock
 from santulan.store.runs import Statement
-from santulan.tables import Table, only
+from santulan.tables import Table, only, party_column
 from santulan.workflows import availability_reports, day_reports
 from santulan.workflows.accounts import ACCOUNTS
 from santulan.workflows.day_account import SettledDay
@@ -71,7 +71,7 @@ def publish_missing(site: Site, span: Span | None = None, stopping: Callable[[],
 
 def _write(site: Site, document: Document, folder: Path, links: dict[str, str]) -> None:
     tables = document_tables(site, document)
-    assumed = sum(table.rows.height for table in tables if table.name == ASSUMED)
+    assumed = sum(table.rows.height for table in tables if table.name.startswith(ASSUMED))
     cautions = [*document.run.gaps[:1], *([f"Uses {assumed} assumed values, listed below"] if assumed else [])]
     title = f"{document.account.title}, {document.dates}"
     page = Page(site.settings.site.name, title, document.standing, tables, ". ".join(cautions))
@@ -81,7 +81,7 @@ def _write(site: Site, document: Document, folder: Path, links: dict[str, str]) 
     entity_links = {}
     for entity, own, charts in _entity_pages(site, document, page, days):
         entity_links[plain.for_people(entity)] = _write_entity(folder / "entities", entity, own, charts)
-    by_day = [*day_reports.daily(days), *day_reports.table_c(days)] if days else []
+    by_day = _by_day(days) if days else []
     write_workbook([*tables, *by_day], folder / "statement.xlsx", (page.site, page.title, page.standing))
     (folder / "statement.json").write_text(plain.json_document([*tables, *by_day]) + "\n", encoding="utf-8")
     for table in (*tables, *by_day, *(day_reports.deviation(days) if days else ())):
@@ -91,6 +91,14 @@ def _write(site: Site, document: Document, folder: Path, links: dict[str, str]) 
     write_page(replace(page, links=links | files, row_links=entity_links), folder / _INDEX)
 
 
+def _by_day(days: list[SettledDay]) -> list[Table]:
+    """The daily charges, with the columns in the order in which they add up, and Table C."""
+    (daily,) = day_reports.daily(days)
+    first, last = ("entity", "date", "base_rs", "disallowed_rs", "additional_rs"), ("total_rs", "unpriced_blocks")
+    rows = daily.rows.select(*first, pl.exclude(*first, *last), *last)
+    return [replace(daily, name="daily", rows=rows), *day_reports.table_c(days)]
+
+
 def _entity_pages(
     site: Site, document: Document, whole: Page, days: list[SettledDay]
 ) -> Iterator[tuple[str, Page, Charts]]:
@@ -98,12 +106,12 @@ def _entity_pages(
     if document.account.name not in (DEVIATION.name, MONTHLY_ACCOUNT):
         return
     for entity in whole.tables[0].rows["entity"].unique(maintain_order=True):
-        own = [replace(t, rows=only(t.rows, entity)) for t in whole.tables if "entity" in t.rows.columns]
+        own = [replace(t, rows=only(t.rows, entity)) for t in whole.tables if party_column(t.rows)]
         page = replace(whole, title=f"{entity}: {whole.title}")
         charts: Charts = {}
         if days:
             own_days = [day.of(entity) for day in days]
-            own[1:1] = [*day_reports.daily(own_days), *day_reports.table_c(own_days)]
+            own[1:1] = _by_day(own_days)
             annexures = [*day_reports.table_b(own_days), *day_reports.table_d(own_days)]
             charts = week_charts(pl.concat(day.blocks for day in own_days))
         else:
@@ -139,6 +147,6 @@ def _write_index(site: Site, issued: list[Statement]) -> None:
         }
         for s in present
     ]
-    table = Table("statements", "Issued, latest period first", pl.DataFrame(rows), {n: n.capitalize() for n in rows[0]})
+    table = Table("statements", "Issued, latest period first", pl.DataFrame(rows))
     links = {s.number: f"{s.number}/{_INDEX}" for s in present}
     write_page(Page(site.settings.site.name, "Statements", "", [table], row_links=links), root / _INDEX)

@@ -41,7 +41,10 @@ def _reasons(since: Sequence[Change]) -> pl.DataFrame:
 
 
 def _differing_cells(before: Table, after: Table, key: Sequence[str]) -> pl.DataFrame:
-    """A row for each figure that differs between two versions of a table, or that only one of them has."""
+    """A row for each figure that differs between two versions of a table, or that only one of them has.
+
+    Where rupees differ they alone are listed, so that the columns are of one unit.
+    """
     on = list(key) or ["row"]
 
     def figures(table: Table) -> pl.DataFrame:
@@ -53,12 +56,14 @@ def _differing_cells(before: Table, after: Table, key: Sequence[str]) -> pl.Data
         figures(after), on=[*on, "figure"], how="full", coalesce=True, nulls_equal=True, maintain_order="right_left"
     )
     differing = both.filter(pl.col("value").ne_missing(pl.col("value_right"))).sort(on, maintain_order=True)
+    in_rupees = differing.filter(pl.col("figure").str.ends_with("_rs"))
+    differing = in_rupees if in_rupees.height else differing
     texts = pl.concat([differing["value"], differing["value_right"]]).drop_nulls()
     places = max((len(text.partition(".")[2]) for text in texts), default=2)
     was, now = (pl.col(name).cast(pl.Decimal(38, places)) for name in ("value", "value_right"))
     return differing.select(
         *on,
-        pl.col("figure").replace(dict(after.headings)),
+        pl.col("figure").replace({name: after.heading(name) for name in after.rows.columns}),
         was=was,
         now=now,
         difference=now.fill_null(0) - was.fill_null(0),

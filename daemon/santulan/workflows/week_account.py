@@ -24,7 +24,6 @@ from santulan.workflows.site import Site
 _FROM_INPUTS = ("quality", "not_reactive")
 _FROM_RESULTS = ("days", "shares", "unpriced", RULES)
 _SHOWN_POINTS = 8
-_STRETCH = {"entity": "Entity", "date": "Date", "from_block": "From block", "to_block": "To block"}
 
 
 def settled_days(site: Site, period: Period) -> list[Run]:
@@ -55,10 +54,9 @@ def _joined(site: Site, period: Period, days: Sequence[Frames]) -> Frames:
 def _compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
     weeks = week.entity_weeks(inputs["days"])
     bill = inputs["bill"]["amount_paise"]
-    quality = {**_STRETCH, "point": "Point", "meter": "Meter", "quality": "Quality", "treatment": "What was done"}
     listed = (
-        Table("unpriced", "Unpriced blocks", inputs["unpriced"], {**_STRETCH, "cause": "Cause"}),
-        Table("quality", "Meter data that needed attention", inputs["quality"], quality),
+        Table("unpriced", "Unpriced blocks", inputs["unpriced"]),
+        Table("quality", "Meter data that needed attention", inputs["quality"], {"treatment": "What was done"}),
     )
     tables = [
         week.weekly_table(weeks, _notes(inputs)),
