@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 
 def _figure(text: str) -> Decimal:
-    if not re.fullmatch(r"-?([0-9]{1,15}(\.[0-9]{0,9})?|\.[0-9]{1,9})", str(text).strip()):
+    if not re.fullmatch(r"-?([0-9]{1,15}(\.[0-9]{0,18})?|\.[0-9]{1,18})", str(text).strip()):
         raise typer.BadParameter(f"{text!r} is not a figure: write it like 547.03, with no commas")
     return Decimal(text)
 

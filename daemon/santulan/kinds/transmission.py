@@ -78,6 +78,13 @@ POOL_USERS = Kind(
         _energy("contracted", required=True),
         _energy("exempt", default=0),
     ),
+    (
+        Check(
+            "entity",
+            lambda: pl.col("entity").str.contains(r"(?i)^(grand |sub-? ?)?totals?:?$"),
+            "is a row of totals, not a user: take it out",
+        ),
+    ),
 )
 FORECASTS = Kind(
     "forecasts",

@@ -37,7 +37,7 @@ def _in_range(day: date) -> date:
     return day
 
 
-Figure = Annotated[Decimal, Field(decimal_places=9)]
+Figure = Annotated[Decimal, Field(decimal_places=18)]
 Name = Annotated[str, AfterValidator(_plain_name)]
 Day = Annotated[date, BeforeValidator(_written_date), AfterValidator(_in_range)]
 Mw = Annotated[Figure, Field(ge=0, le=MAX_MW)]

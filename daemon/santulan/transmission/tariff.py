@@ -150,12 +150,15 @@ class Tariff:
             return Right(Fraction(0), "none given")
         if right.mw == 0 and not user.exempt:
             raise Refusal(f"users.{name}: its capacity is zero: correct its peaks, or write exempt = true")
-        grown = f", grown over {len(user.growth_percent)} years" if user.growth_percent else ""
-        return Right(right.mw * growth(user.growth_percent), right.basis + grown.replace("1 years", "1 year"))
+        return Right(
+            right.mw * growth(user.growth_percent), right.basis + (", with growth" if user.growth_percent else "")
+        )
 
     def _from_peaks(self, name: str, user: User) -> Right:
         own, coincident = _in_mw(user, user.ncpd_mw, user.ncpd_mva), _in_mw(user, user.cpd_mw, user.cpd_mva)
         months = {"ncpd": own, "average-cpd-ncpd": user.mean_mw or (coincident and own)}.get(self.method)
+        if not months and user.exempt:
+            return Right(Fraction(0), "none given")
         if not months:
             needs: Mapping[str, str] = {"ncpd": "ncpd_mw", "average-cpd-ncpd": "cpd_mw beside ncpd_mw"}
             raise Refusal(f"users.{name}: the method {self.method} needs {needs.get(self.method, 'allotted_mw')}")
