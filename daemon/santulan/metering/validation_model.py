@@ -7,7 +7,6 @@ from decimal import Decimal
 import polars as pl
 
 from santulan.metering.master import Master
-from santulan.settings import ValidationSettings
 from santulan.units import nearest, wide
 
 # Worst first: a block that cannot be billed, one that is billed on a doubtful value, and no effect on a bill.
@@ -32,12 +31,27 @@ _HIT = pl.Schema(
 
 
 @dataclass(frozen=True)
+class Limits:
+    """The site's thresholds, by their names under [validation]."""
+
+    capacity_margin_percent: Decimal
+    stuck_blocks: int
+    idle_percent: Decimal
+    reversed_blocks: int
+    clock_seconds: int
+    frequency_millihz: int
+    check_block_percent: Decimal
+    standby_percent: Decimal
+    register_percent: Decimal
+
+
+@dataclass(frozen=True)
 class Day:
     """One day's data. Blocks after `due_block` have not had time to arrive."""
 
     date: date
     due_block: int
-    limits: ValidationSettings
+    limits: Limits
     master: Master
     readings: pl.DataFrame  # As stored, by `meter_id`.
     points: pl.DataFrame  # As billed: the columns of `metering.points.COLUMNS`.

@@ -8,7 +8,7 @@ from santulan.blocks import BLOCK, BLOCKS_PER_DAY, DAY, Period, block_start
 from santulan.kinds import KINDS
 from santulan.kinds.inputs import FREQUENCY, READINGS, REGISTERS
 from santulan.metering.master import Master
-from santulan.metering.validation_model import Day
+from santulan.metering.validation_model import Day, Limits
 from santulan.store import changes, events, findings, inputs, readings
 from santulan.store.database import Connection
 from santulan.workflows.day_inputs import final_schedules
@@ -31,7 +31,7 @@ def load_day(site: Site, day: date) -> Day:
         return Day(
             date=day,
             due_block=due_block(site, day),
-            limits=site.settings.validation,
+            limits=Limits(**site.settings.validation.model_dump(exclude={"late_minutes", "check_percent"})),
             master=master,
             readings=stored,
             points=points,
