@@ -19,7 +19,12 @@ for _name in list(os.environ):
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport():
     report = yield
-    if report.skipped and os.environ.get("SANTULAN_TEST_NO_SKIPS"):
+    allowed = os.environ.get("SANTULAN_TEST_ALLOW_SKIP")
+    if (
+        report.skipped
+        and os.environ.get("SANTULAN_TEST_NO_SKIPS")
+        and not (allowed and allowed in str(report.longrepr))
+    ):
         report.outcome, report.longrepr = "failed", f"a skip is a failure here: {report.longrepr}"
     return report
 

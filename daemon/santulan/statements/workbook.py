@@ -59,7 +59,7 @@ def _number_format(commas: int, places: int) -> str:
 
 
 def _commas(value: int | Decimal) -> int:
-    return bisect_right(_COMMA_FROM, abs(value))
+    return bisect_right(_COMMA_FROM, abs(int(value)))
 
 
 class _Sheet:
