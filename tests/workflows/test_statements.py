@@ -244,7 +244,6 @@ def test_automatic_issue_waits_for_a_complete_week_and_issues_it_once(desk):
     desk.load("readings", READINGS, f"B-MAIN,{MONDAY},5,130,0")
     assert jobs.run_job(desk.site, "week").issued == ["deviation/2025-07-28/R0"]
     assert jobs.run_job(desk.site, "week").issued == []
-    assert (desk.home / "statements/deviation/2025-07-28/R0/index.html").exists()
 
 
 def test_one_refused_day_does_not_hold_up_the_others(desk):

@@ -131,7 +131,7 @@ def issue(
             print(f"{verb} {statement.number}, dated {statement.issued_on}", flush=True)
             if issued.new and files:
                 with working("Writing the statement's files"):
-                    page = write_files(site, open_document(site, each, period, statement.revision))
+                    page = write_files(site, open_document(site, each, period, statement.revision), again=False)
                 print(f"  {page}")
 
         _each_account(period, account, step)

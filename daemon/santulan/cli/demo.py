@@ -71,7 +71,7 @@ async def _month(folder: Path, seed: int, hold: bool) -> None:
         emit(tables)
         print(f"\nStatements: {folder / 'statements' / 'index.html'}\nInput files: {folder / 'inputs'}")
         week = month.WEEKS[-1].label
-        _next_steps(folder, "explain OPAL 2025-09-25 30", f"report findings --week {week}", "status --on 2025-10-01")
+        _next_steps(folder, "explain OPAL 2025-09-25 25", f"report findings --week {week}", "status --on 2025-10-02")
         if hold:
             print(f"The daemon is serving http://{address}/metrics until you press Ctrl-C.", flush=True)
             await asyncio.Event().wait()

@@ -18,7 +18,7 @@ from santulan.workflows.account import NotApplicable
 from santulan.workflows.accounts import accounts_of
 from santulan.workflows.documents import open_document
 from santulan.workflows.issue import issue
-from santulan.workflows.publish import STATEMENTS
+from santulan.workflows.publish import publish_missing
 from santulan.workflows.reports import report, summary
 from santulan.workflows.site import Site
 from santulan_simulators.bench import Bench
@@ -73,7 +73,8 @@ async def run(home: Path, seed: int, finish: Callable[[list[Table], str], Awaita
         step(f"Correcting the stuck meter {STUCK_METER}, and revising")
         await story.correct()
         step("Writing the pages and workbooks")
-        await story.publish()
+        # The daemon is at it too, from the other end.
+        await asyncio.to_thread(publish_missing, stage.site, newest_first=True)
         tables = await asyncio.to_thread(_closing_tables, stage.site)
         step("Done")
         await finish(tables, stage.daemon.address)
@@ -95,7 +96,6 @@ class _Story:
     state: State
     folder: Path
     unpaid: Statement | None = None
-    defaulter: str | None = None
 
     async def close_week(self, week: Period) -> None:
         """On the Wednesday after it: the regional bill comes, last week's bills are paid, and this one is issued."""
@@ -122,19 +122,18 @@ class _Story:
         return "regional-bills", write_sheet(path, ("week", "received_on", "amount_rs"), [row])
 
     def _receipts(self, today: date) -> list[tuple[str, Path]]:
-        """The last bill is paid, but the entity that owes most for the second week stops paying."""
+        """The last bill is paid, but for the third week the entity that owes most does not pay."""
         if self.unpaid is None:
             return []
         owed: Counter[str] = Counter()
         with self.stage.site.database.connection() as connection:
             for line in runs.lines(connection, self.unpaid.run_id):
                 owed[line.party] -= line.amount_paise
-        if self.unpaid.period == WEEKS[1]:
-            ((self.defaulter, _),) = owed.most_common(1)
+        defaulter = owed.most_common(1)[0][0] if self.unpaid.period == WEEKS[2] else None
         rows = [
             (f"UTR-{today:%m%d}-{party}", party, today - DAY, fixed(paise, 2))
             for party, paise in owed.items()
-            if paise > 0 and party != self.defaulter
+            if paise > 0 and party != defaulter
         ]
         path = self.folder / f"receipts-{today}.csv"
         return [("receipts", write_sheet(path, ("reference", "entity", "date", "amount_rs"), rows))] if rows else []
@@ -154,16 +153,6 @@ class _Story:
         await self.stage.settle()
         for period in (WEEKS[-1], MONTH):
             await asyncio.to_thread(_issue_all, self.stage.site, period)
-
-    async def publish(self) -> None:
-        site = self.stage.site
-
-        def unwritten() -> int:
-            with site.database.connection() as connection:
-                return sum(not (site.home / STATEMENTS / s.number).exists() for s in runs.statements(connection))
-
-        await self.stage.settle()
-        await self.stage.wait(unwritten, "statements were not written")
 
 
 def _issue_all(site: Site, period: Period) -> list[Statement]:

@@ -13,6 +13,7 @@ from santulan.service.figures import Figures
 from santulan.service.http import Endpoints
 from santulan.service.inbox import Inbox
 from santulan.service.metrics import Metrics
+from santulan.service.publishing import publish_in_child
 from santulan.service.sink import Sink
 from santulan.service.spool import Spool
 from santulan.service.threads import busy, in_thread
@@ -42,10 +43,14 @@ class Daemon:
         self._watch = Watch(site, self._subscription.lock, self._follow)
         self._figures = Figures(site, self._database_up)
         self._inbox = Inbox(site, metrics)
-        # Two lanes, so that a long settlement cannot hold up the warning of a sign-change violation.
-        self._accounts, self._live = (
-            scheduler.Lane(jobs, metrics, self._database_up, self._figures.wake)
-            for jobs in (scheduler.account_jobs(site, metrics, lambda: self._stopping), scheduler.live_jobs(site))
+        # Three lanes, so that neither files nor a long settlement can hold up the warning of a violation.
+        self._accounts, self._live, self._files = (
+            scheduler.Lane(jobs, metrics, self._database_up, after)
+            for jobs, after in (
+                (scheduler.account_jobs(site, metrics, lambda: self._stopping), self._after_accounts),
+                (scheduler.live_jobs(site), self._figures.wake),
+                ({"publish": lambda: publish_in_child(site, lambda: self._stopping)}, lambda: None),
+            )
         )
         metrics.registry.register(self._figures)
         metrics.database_up.set_function(self._database_up)
@@ -77,6 +82,7 @@ class Daemon:
             drivers = self._start(modbus=self._polling.run, mqtt=self._subscription.run)
             rest = self._start(database=self._watch.run, sink=self._sink.run, spool=self._sink.drain, inbox=self._sweep)
             rest += self._start(accounts=self._accounts.run, live=self._live.run, figures=self._figures.run)
+            rest += self._start(files=self._files.run)
             rest += [asyncio.create_task(self._beat()), asyncio.create_task(stop.wait())]  # type: ignore[arg-type]
             timetable.start()
             try:
@@ -110,6 +116,10 @@ class Daemon:
             lasted = time.monotonic() - began > _LAST_RESTART_SECONDS
             wait = _FIRST_RESTART_SECONDS if lasted else min(2 * wait, _LAST_RESTART_SECONDS)
             await asyncio.sleep(wait)
+
+    def _after_accounts(self) -> None:
+        self._figures.wake()
+        self._files.wake()
 
     def _follow(self, last: Standing, standing: Standing) -> None:
         self.metrics.has_peer.set(bool(standing.contested))

@@ -15,7 +15,6 @@ from santulan.workflows import fund_jobs
 from santulan.workflows.account import Account, NotApplicable
 from santulan.workflows.accounts import ACCOUNTS, accounts_of
 from santulan.workflows.issue import issue
-from santulan.workflows.publish import publish_missing
 from santulan.workflows.settle import fingerprint, is_stale, settle
 from santulan.workflows.site import Site
 
@@ -64,8 +63,6 @@ def run_job(site: Site, span: Span, stopping: Callable[[], bool] = lambda: False
         if span == "day":
             fund_jobs.daily(site)
             runs.prune_drafts(connection, site.now() - KEEP_DRAFTS)
-        else:
-            publish_missing(site, span, stopping)
     return outcome
 
 

@@ -1,14 +1,12 @@
 """Writes a statement's folder: web pages, workbooks, CSV and JSON, and the index of all statements."""
 
 import shutil
-import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
-from santulan.blocks import Span
 from santulan.statements import plain
 from santulan.statements.charts import week_charts
 from santulan.statements.pages import Page, file_stem, write_page
@@ -28,6 +26,7 @@ from santulan.workflows.week_account import DEVIATION
 
 STATEMENTS, DRAFTS = "statements", "drafts"
 _INDEX = "index.html"
+_UNFINISHED = ".publishing"
 Charts = dict[str, tuple[str, bytes]]
 
 
@@ -38,35 +37,41 @@ def folder_of(site: Site, document: Document) -> Path:
     return site.home / DRAFTS / document.account.name / document.run.period.label
 
 
-def publish(site: Site, document: Document, folder: Path | None = None) -> Path:
-    """Write the files and return the front page. In the site's own folders they appear whole or not at all."""
+def publish(site: Site, document: Document, folder: Path | None = None, *, again: bool = True) -> Path:
+    """Write the files and return the front page. In the site's own folders they appear whole or not at all.
+
+    Without `again`, files that are there already, perhaps by now from another process, are left as they are.
+    """
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
         _write(site, document, folder, {})
         return folder / _INDEX
-    folder = folder_of(site, document)
+    folder, written = folder_of(site, document), site.home / _UNFINISHED / str(document.run.run_id)
     folder.parent.mkdir(parents=True, exist_ok=True)
-    with site.database.transaction() as connection, tempfile.TemporaryDirectory(dir=site.home, prefix=".") as scratch:
-        lock(connection, "publish")
-        written = Path(scratch) / "new"
-        written.mkdir()
-        _write(site, document, written, {"All statements": f"../../../{_INDEX}"} if document.statement else {})
-        shutil.rmtree(folder, ignore_errors=True)
-        shutil.move(written, folder)
-        if document.statement:
-            _write_index(site, runs.statements(connection))
+    with site.database.transaction() as connection:
+        lock(connection, f"publish {document.run.run_id}")
+        if again or not folder.exists():
+            shutil.rmtree(written, ignore_errors=True)
+            written.mkdir(parents=True)
+            _write(site, document, written, {"All statements": f"../../../{_INDEX}"} if document.statement else {})
+            lock(connection, "publish")
+            if document.statement:
+                _write_index(site, runs.statements(connection), document.statement)
+            shutil.rmtree(folder, ignore_errors=True)
+            shutil.move(written, folder)
     return folder / _INDEX
 
 
-def publish_missing(site: Site, span: Span | None = None, stopping: Callable[[], bool] = lambda: False) -> list[Path]:
-    """Write each issued statement that has no folder on this machine."""
+def unpublished(site: Site) -> list[Statement]:
+    """The issued statements that have no folder on this machine."""
     with site.database.connection() as connection:
-        issued = runs.statements(connection)
-    return [
-        publish(site, open_document(site, ACCOUNTS[s.account], s.period, s.revision))
-        for s in issued
-        if span in (None, s.period.span) and not stopping() and not (site.home / STATEMENTS / s.number).exists()
-    ]
+        return [s for s in runs.statements(connection) if not (site.home / STATEMENTS / s.number).exists()]
+
+
+def publish_missing(site: Site, *, newest_first: bool = False) -> list[Path]:
+    waiting = unpublished(site)[:: -1 if newest_first else 1]
+    documents = (open_document(site, ACCOUNTS[s.account], s.period, s.revision) for s in waiting)
+    return [publish(site, document, again=False) for document in documents]
 
 
 def _write(site: Site, document: Document, folder: Path, links: dict[str, str]) -> None:
@@ -132,10 +137,10 @@ def _write_entity(folder: Path, entity: str, page: Page, charts: Charts) -> str:
     return f"{folder.name}/{stem}.html"
 
 
-def _write_index(site: Site, issued: list[Statement]) -> None:
+def _write_index(site: Site, issued: list[Statement], newest: Statement) -> None:
     root = site.home / STATEMENTS
     latest = {(s.account, s.period): s for s in issued}
-    present = [s for s in reversed(issued) if (root / s.number).exists()]
+    present = [s for s in reversed(issued) if s == newest or (root / s.number).exists()]
     rows = [
         {
             "statement": s.number,
