@@ -30,6 +30,8 @@ class SiteSettings(Section):
 class DatabaseSettings(Section):
     url: SecretStr | None = None
     timeout_seconds: Seconds = 10
+    compress: bool = True
+    revision_window_days: int = Field(400, ge=62, le=36_500)
 
 
 class MqttSettings(Section):

@@ -14,6 +14,7 @@ from santulan.errors import Refusal
 COMMAND_MODULES = (
     "demo",
     "site",
+    "database",
     "daemon",
     "simulate",
     "accounts",

@@ -1,16 +1,20 @@
 """Applies the numbered migrations, and refuses a database that a newer Santulan has written."""
 
+from contextlib import suppress
 from importlib.resources import files
 
 import psycopg
 
 from santulan.errors import Refusal
+from santulan.store import roles, roles_grants
 from santulan.store.database import Connection, lock, scalar
 
 
 def migrations() -> dict[int, str]:
     folder = files("santulan.store") / "migrations"
-    found = {int(item.name[:4]): item.read_text("utf-8") for item in folder.iterdir() if item.name.endswith(".sql")}
+    scripts = [item for item in folder.iterdir() if item.name.endswith(".sql")]
+    found = {int(item.name[:4]): item.read_text("utf-8") for item in scripts}
+    assert len(found) == len(scripts), "two migrations have the same number"
     return dict(sorted(found.items()))
 
 
@@ -38,6 +42,8 @@ def require_current(connection: Connection) -> None:
 def migrate(connection: Connection) -> list[int]:
     """Bring the database up to date in one transaction, and return the versions applied."""
     with connection.transaction():
+        if named := roles.in_use(connection):
+            _become(connection, named.owner)
         lock(connection, "migrations")
         connection.execute(
             "create table if not exists migrations"
@@ -49,6 +55,8 @@ def migrate(connection: Connection) -> list[int]:
             connection.execute(text.encode())
             connection.execute("insert into migrations (version) values (%s)", [version])
         _use_timescale(connection)
+        if named:
+            roles_grants.grant(connection, named)
     return list(pending)
 
 
@@ -57,18 +65,26 @@ def timescale_version(connection: Connection) -> str | None:
     return version
 
 
+def install_timescale(connection: Connection) -> bool:
+    """Add the extension if the server has it loaded and lets this role, and say whether it is there."""
+    loaded = "select current_setting('timescaledb.disable_load', true) is not null"
+    if timescale_version(connection) is None and scalar(connection, loaded):
+        with suppress(psycopg.errors.InsufficientPrivilege), connection.transaction():
+            connection.execute("create extension timescaledb")
+    return timescale_version(connection) is not None
+
+
 def _use_timescale(connection: Connection) -> None:
     """Make readings a hypertable where the server has TimescaleDB, also after a restore from plain PostgreSQL."""
-    if timescale_version(connection) is None:
-        loaded = "select current_setting('timescaledb.disable_load', true) is not null"
-        if not scalar(connection, loaded):
-            return
-        try:
-            with connection.transaction():
-                connection.execute("create extension timescaledb")
-        except psycopg.errors.InsufficientPrivilege:
-            return
-    connection.execute(
-        "select create_hypertable('readings', 'start', chunk_time_interval => interval '1 day',"
-        " create_default_indexes => false, if_not_exists => true, migrate_data => true)"
-    )
+    if install_timescale(connection):
+        connection.execute(
+            "select create_hypertable('readings', 'start', chunk_time_interval => interval '1 day',"
+            " create_default_indexes => false, if_not_exists => true, migrate_data => true)"
+        )
+
+
+def _become(connection: Connection, owner: str) -> None:
+    """So that what a superuser migrates belongs to the owner too."""
+    if not scalar(connection, "select pg_has_role(%s, 'member')", [owner]):
+        raise Refusal(f"only the database's owner may set it up or upgrade it: run `santulan init` as {owner}")
+    connection.execute("select set_config('role', %s, true)", [owner])

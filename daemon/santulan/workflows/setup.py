@@ -5,7 +5,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from santulan.settings import PACKS_FOLDER, SETTINGS_FILE
-from santulan.store import schema
+from santulan.store import compression, schema
 from santulan.store.database import plain_errors
 from santulan.workflows.site import Site
 
@@ -21,7 +21,12 @@ def set_up(home: Path) -> Iterator[str]:
         yield f"Wrote {path}"
     with Site.open(home, check=False) as site, plain_errors(), site.database.connect() as connection:
         applied = schema.migrate(connection)
-        timescale = schema.timescale_version(connection)
+        timescale, wanted = schema.timescale_version(connection), site.settings.database
+        obstacle = compression.set_policy(connection, wanted.revision_window_days if wanted.compress else None)
     server = f"TimescaleDB {timescale}" if timescale else "PostgreSQL without TimescaleDB"
     where = server if site.settings.database.url else "the embedded PostgreSQL"
     yield f"The database is {'now' if applied else 'already'} at version {max(schema.migrations())}, on {where}"
+    if timescale and wanted.compress and not obstacle:
+        yield f"Readings are compressed once they are {wanted.revision_window_days} days old"
+    elif timescale:
+        yield f"Readings are not compressed: {obstacle or 'database.compress is false'}"
