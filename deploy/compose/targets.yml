@@ -1,0 +1,2 @@
+# The daemon, as Prometheus's container sees it.
+- targets: ["daemon:9650"]
