@@ -59,9 +59,11 @@ def test_a_week_from_draft_to_statement(desk):
 
     desk.load("readings", READINGS, f"B-MAIN,{MONDAY},6,125,0")
     assert "-40,000.00" in desk.run("settle", "--week", MONDAY).stdout
-    assert (
-        "R0, dated 2025-08-14" in desk.run("--as", "A. Clerk", "issue", "--week", MONDAY, "--on", "2025-08-14").stdout
-    )
+    assert "days ahead" in desk.run("issue", "--week", MONDAY, "--on", "2125-08-14", code=1).stderr
+    (issued,) = rows(desk.run("--as", "A. Clerk", "issue", "--week", MONDAY, "--on", "2025-08-14", "--format", "csv"))
+    assert list(issued.values())[:3] == ["deviation/2025-07-28/R0", "issued", "2025-08-14"]
+    desk.run("report", "weekly", "--week", MONDAY, "--out", desk.home / "week.html")
+    assert "<td>-40,000.00" in (desk.home / "week.html").read_text()
     assert (desk.home / "statements" / "index.html").exists()
     assert rows(desk.run("report", "statements", "--format", "csv"))[0]["by"] == "A. Clerk"
     desk.run("report", "table-b", "--day", MONDAY, "--entity", "BUYER", "--issued", "--out", desk.home / "b.xlsx")

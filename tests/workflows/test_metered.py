@@ -180,3 +180,11 @@ def test_a_day_knows_the_last_price_and_the_outage_that_ran_past_midnight(desk):
     desk.load("schedules", "entity,date,block,schedule_mwh,outage", *(f"SELLER,{d},{b},9,yes" for d, b in outage))
     columns = "earlier_day_ahead_price_millipaise", "outage_carried"
     assert blocks_of(desk, "SELLER", *columns, count=1, day=TUESDAY) == [(400_000, 3)]
+
+
+@pytest.mark.parametrize(("wrong", "until"), [("", "1990-01-01"), ("2025-07-01", "2025-06-30")])
+def test_a_row_with_the_wrong_start_can_be_withdrawn(desk, wrong, until):
+    header = "point,from,to,valid_from,valid_to"
+    desk.load("points", header, f"NEW,GRID,BUYER,{wrong},")
+    desk.load("points", header, f"NEW,GRID,BUYER,{wrong},{until}", f"NEW,GRID,BUYER,{TUESDAY},", reason="wrong start")
+    assert ["NEW" in metered_day(desk.site, day)["point"] for day in (MONDAY, TUESDAY)] == [False, True]

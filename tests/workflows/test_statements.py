@@ -46,6 +46,13 @@ def issued(desk, account=DEVIATION):
     return issue(desk.site, account, WEEK).statement
 
 
+def close_the_month(desk):
+    """An energy account with nothing in it: gaming looks only at when one was issued."""
+    monthly = Account("energy", "Energy", "month", (), lambda *_: {}, lambda *_: Result())
+    settle(desk.site, monthly, Period.of("month", MONDAY))
+    issue(desk.site, monthly, Period.of("month", MONDAY))
+
+
 def correct(desk, day, block, wh, reason="CT fuse"):
     desk.load("readings", READINGS, f"B-MAIN,{day},{block},{wh},0", reason=reason)
 
@@ -130,7 +137,7 @@ def test_two_issue_commands_at_once_make_one_statement(desk):
     settle(desk.site, DEVIATION, WEEK)
     with ThreadPoolExecutor() as pool:
         done = list(pool.map(lambda _: desk.run("issue", "--week", MONDAY, "--no-files").stdout, range(2)))
-    assert sorted(line.split()[0] for line in done) == ["Issued", "Nothing"]
+    assert sorted(text.split()[-2] for text in done) == ["issued", "unchanged"]
     assert query(desk, "select count(*) from statements") == [(1,)]
 
 
@@ -210,14 +217,34 @@ def test_an_order_on_gaming_revises_the_week_until_the_monthly_statement_and_is_
     with pytest.raises(NotApplicable):
         settle(desk.site, LATE_GAMING, WEEK)
 
-    monthly = Account("energy", "Energy", "month", (), lambda *_: {}, lambda *_: Result())
-    settle(desk.site, monthly, Period.of("month", MONDAY))
-    issue(desk.site, monthly, Period.of("month", MONDAY))
+    close_the_month(desk)
     desk.load("gaming", header, f"BUYER,{TUESDAY},9,G-2,25")
     assert not issue(desk.site, DEVIATION, WEEK).new
     statement = issued(desk, LATE_GAMING)
     with desk.site.database.connection() as connection:
         assert runs.lines(connection, statement.run_id) == [("BUYER", "gaming", -1_000_000, "wberc-2020")]
+
+    desk.load("gaming", header, f"BUYER,{TUESDAY},7,G-1,50", reason="on appeal")
+    issued(desk, LATE_GAMING)
+    for order in ("7,G-1,100", "9,G-2,0"):
+        desk.load("gaming", header, f"BUYER,{TUESDAY},{order}", reason="the appeal was decided")
+    assert issued(desk, LATE_GAMING).revision == 2
+    owed = "select debit_paise from ledger_balances where account = 'party' and party = 'BUYER'"
+    assert query(desk, owed) == [(-4_000_000,)]
+
+
+def test_an_order_on_gaming_that_is_put_back_has_its_adjustment_refunded(desk):
+    header = "entity,date,block,order,disallowed_percent"
+    load_week(desk, buyer_wh={(TUESDAY, 7): 123})
+    desk.load("gaming", header, f"BUYER,{TUESDAY},7,G-1,50")
+    issued(desk)
+    close_the_month(desk)
+    balances = []
+    for percent in (100, 50):
+        desk.load("gaming", header, f"BUYER,{TUESDAY},7,G-1,{percent}", reason="on appeal")
+        issued(desk, LATE_GAMING)
+        balances += query(desk, "select debit_paise from ledger_balances where account = 'party' and party = 'BUYER'")
+    assert balances == [(0,), (-800_000,)]
 
 
 def test_fault_21_jobs_catch_up_on_whatever_is_due_or_stale_and_only_on_that(desk):

@@ -115,6 +115,8 @@ def issue(
     account: AccountOption = None,
     on: Annotated[str | None, typer.Option(metavar="DATE", help="The billing date. Default: today.")] = None,
     files: Annotated[bool, typer.Option(help="Write the statement's pages and workbooks now.")] = True,
+    form: FormatOption = None,
+    out: OutOption = None,
 ) -> None:
     """Issue a settled period's statements, or their revisions, and book them."""
     from santulan.workflows import issue as issuing
@@ -122,19 +124,22 @@ def issue(
     from santulan.workflows.publish import publish as write_files
 
     period, issued_on = one_period(week=week, month=month), parse_day(on) if on else None
+    done: list[tuple[issuing.Issued, Path | None]] = []
     with open_site(context) as site:
 
         def step(each: Account) -> None:
             issued = issuing.issue(site, each, period, issued_on)
-            statement = issued.statement
-            verb = "Issued" if issued.new else "Nothing has changed since"
-            print(f"{verb} {statement.number}, dated {statement.issued_on}", flush=True)
-            if issued.new and files:
+            done.append((issued, None))  # It stands even if its files cannot be written.
+            if files:
                 with working("Writing the statement's files"):
-                    page = write_files(site, open_document(site, each, period, statement.revision), again=False)
-                print(f"  {page}")
+                    document = open_document(site, each, period, issued.statement.revision)
+                    done[-1] = issued, write_files(site, document, again=False)
 
-        _each_account(period, account, step)
+        try:
+            _each_account(period, account, step)
+        finally:
+            if done:
+                emit([issuing.issued_table(done)], form, out)
 
 
 def publish(

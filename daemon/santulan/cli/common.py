@@ -26,6 +26,7 @@ class Format(StrEnum):
     CSV = "csv"
     JSON = "json"
     XLSX = "xlsx"
+    HTML = "html"
 
 
 FormatOption = Annotated[
@@ -107,7 +108,7 @@ def working(description: str) -> Iterator[None]:
 
 def chosen_format(form: Format | None, out: Path | None) -> Format:
     ending = out.suffix.lower().lstrip(".") if out else ""
-    return form or (Format(ending) if ending in ("csv", "json", "xlsx") else Format.TABLE)
+    return form or (Format(ending) if ending in set(Format) else Format.TABLE)
 
 
 @contextmanager
@@ -137,7 +138,7 @@ def emit(tables: Sequence[Table], form: Format | None = None, out: Path | None =
         out.parent.mkdir(parents=True, exist_ok=True)
         write_workbook(tables, out)
         return
-    if form is not Format.TABLE:
+    if form in (Format.CSV, Format.JSON):
         tables = plain.stacked(tables)
     with output(out) as stream:
         if form is Format.CSV:
@@ -145,5 +146,9 @@ def emit(tables: Sequence[Table], form: Format | None = None, out: Path | None =
         elif form is Format.JSON:
             text = plain.json_rows(tables[0]) if len(tables) == 1 else plain.json_document(tables)
             stream.write(f"{text}\n".encode())
+        elif form is Format.HTML:
+            from santulan.statements.pages import Page, page_html
+
+            stream.write(page_html(Page("", tables[0].title, "", tables)).encode())
         else:
             stream.write(("\n\n".join("\n".join(plain.text_lines(table)) for table in tables) + "\n").encode())

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from santulan.cli.common import FormatOption, emit, home, open_site, parse_day, warn, working
+from santulan.cli.common import FormatOption, OutOption, emit, home, open_site, parse_day, warn, working
 
 
 class Unit(StrEnum):
@@ -54,6 +54,7 @@ def import_(
     decimal: Annotated[Mark | None, typer.Option(help="The decimal mark.")] = None,
     times: Annotated[Times | None, typer.Option(help="Whether a bare time starts or ends its block.")] = None,
     form: FormatOption = None,
+    out: OutOption = None,
 ) -> None:
     """Load files of one kind, all or nothing, and count the new, repeated and conflicting rows."""
     from santulan.files.parsed import ReadOptions
@@ -72,18 +73,18 @@ def import_(
         print(f"note: {note}", file=sys.stderr)
     for problem in done.skipped:
         warn(f"skipped {problem}")
-    emit([done.table("Dry run: nothing was stored" if dry_run else "Imported")], form)
+    emit([done.table("Dry run: nothing was stored" if dry_run else "Imported")], form, out)
     if count := done.total.conflicting:
         warn(
             f"{count} rows differ from values that came first, which stand. Import again with --reason to correct them"
         )
 
 
-def kinds(form: FormatOption = None) -> None:
+def kinds(form: FormatOption = None, out: OutOption = None) -> None:
     """The kinds of file that `import` takes, with their columns. Optional ones are in brackets."""
     from santulan.workflows.importing import kinds_table
 
-    emit([kinds_table()], form)
+    emit([kinds_table()], form, out)
 
 
 def register(app: typer.Typer) -> None:

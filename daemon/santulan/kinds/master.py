@@ -20,7 +20,7 @@ LOSS_PLACES = 4
 CLASS = Field("class", "choice", required=True, choices=CLASSES)
 _VALIDITY = (Field("valid_from", "from"), Field("valid_to", "until"))
 _ORDERED = Check(
-    "valid_to", lambda: pl.col("valid_to") <= pl.col("valid_from"), "is before valid_from: correct the dates"
+    "valid_to", lambda: pl.col("valid_to") < pl.col("valid_from"), "is before valid_from: correct the dates"
 )
 
 

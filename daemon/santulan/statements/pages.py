@@ -67,5 +67,9 @@ def _template() -> jinja2.Template:
     return environment.get_template("page.html", globals={"body": _body, "total_row": total_row})
 
 
+def page_html(page: Page) -> str:
+    return _template().render(page=page)
+
+
 def write_page(page: Page, path: Path) -> None:
-    path.write_text(_template().render(page=page), encoding="utf-8")
+    path.write_text(page_html(page), encoding="utf-8")

@@ -84,7 +84,8 @@ def _history(site: Site, period: Period, no_totals: pl.DataFrame) -> Frames:
     for month in sorted({Period.of("month", day) for day in days}):
         with suppress(NotApplicable):
             parts.append(settle(site, _OWN_FIGURES, month))
-    unfinished = [f"{part.period} is incomplete: {part.gaps[0]}" for part in parts if part.gaps]
+    remedy = "Complete it, or give the entity a later start (see valid_from in the manual)"
+    unfinished = [f"{part.period} is incomplete: {part.gaps[0]}. {remedy}" for part in parts if part.gaps]
     with site.database.connection() as connection:
         earlier = pl.concat([no_totals, *(runs.frame(connection, part.run_id, runs.RESULT + "own") for part in parts)])
         changed = carried.join(earlier, on=carried.columns, how="anti")["month"].to_list()

@@ -1,15 +1,19 @@
 """Issues a run as a statement, or as a revision of which only the difference is booked."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from pathlib import Path
 
-from santulan.blocks import Period
+import polars as pl
+
+from santulan.blocks import DAY, Period
 from santulan.errors import Refusal
 from santulan.store import changes, runs
 from santulan.store.database import lock
 from santulan.store.runs import Run, Statement
-from santulan.tables import Line
+from santulan.tables import Line, Table
 from santulan.workflows import billing
 from santulan.workflows.account import Account
 from santulan.workflows.revision import revision_tables
@@ -17,6 +21,7 @@ from santulan.workflows.settle import settle
 from santulan.workflows.site import Site
 
 SHOWN_GAPS = 10
+MOST_DAYS_AHEAD = 7
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,8 @@ class Issued:
 def issue(site: Site, account: Account, period: Period, on: date | None = None) -> Issued:
     """Issue the draft that was last settled, provided that it is complete and that the data has not changed since."""
     issued_on = on or site.today()
+    if issued_on > site.today() + MOST_DAYS_AHEAD * DAY:
+        raise Refusal(f"{issued_on} is more than {MOST_DAYS_AHEAD} days ahead, and a billing date cannot be undone")
     with site.database.transaction() as connection:
         lock(connection, f"issue {account.name} {period.label}")
         # Read first: the run is then known to be up to date with at least this much.
@@ -61,6 +68,20 @@ def _refuse_unfit(run: Run, reviewed: int | None, earlier: Statement | None, iss
         raise Refusal(f"{subject} cannot be issued on {issued_on}, before the period ends")
     if earlier and issued_on < earlier.issued_on:
         raise Refusal(f"a revision cannot be dated {issued_on}: {earlier.number} was issued on {earlier.issued_on}")
+
+
+def issued_table(done: Sequence[tuple[Issued, Path | None]]) -> Table:
+    """Each statement, with its front page if that was written."""
+    rows = [
+        {
+            "statement": issued.statement.number,
+            "outcome": "issued" if issued.new else "unchanged",
+            "issued_on": issued.statement.issued_on,
+            "page": page and str(page),
+        }
+        for issued, page in done
+    ]
+    return Table("issued", "Statements", pl.DataFrame(rows, schema_overrides={"page": pl.String}))
 
 
 def difference(before: list[Line], after: list[Line]) -> list[Line]:
