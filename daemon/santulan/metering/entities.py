@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from santulan.blocks import BLOCKS_PER_DAY
 from santulan.kinds.master import BUYERS, GRID, ISTS, SYSTEMS
 
 
@@ -14,27 +15,44 @@ def entity_ends(points: pl.DataFrame, columns: list[str]) -> pl.LazyFrame:
     return pl.concat(ends).filter(~pl.col("entity").is_in(SYSTEMS))
 
 
+def _stretches(points: pl.DataFrame) -> pl.DataFrame:
+    """`entity_ends` for each stretch of one point's rows, by entity and point. It spares comparing names by row."""
+    names = points.select("point", "from_party", "to_party")
+    starts = names.select(pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))).to_series().arg_true()
+    heads = names[starts].with_columns(first_row=starts, end_row=starts.shift(-1, fill_value=points.height))
+    return entity_ends(heads, ["point", "first_row", "end_row"]).sort("entity", "point", "first_row").collect()
+
+
+def _spread(stretches: pl.DataFrame, blocks: pl.DataFrame) -> pl.DataFrame:
+    """Each stretch beside each of its rows in `blocks`."""
+    rows = stretches.with_columns(row=pl.int_ranges("first_row", "end_row", dtype=pl.UInt32))
+    rows = rows.drop("first_row", "end_row").explode("row", empty_as_null=False)
+    return rows.drop("row").hstack(blocks[rows["row"]])
+
+
 def net_drawal(points: pl.DataFrame) -> pl.DataFrame:
     """Each entity's net drawal by block. It is missing, with its `gap`, if any of the entity's points is."""
     net = pl.col("forward_wh") - pl.col("reverse_wh")
-    ends = entity_ends(points, ["point", "block", "forward_wh", "reverse_wh", "quality", "gap"])
-    key = ["entity", "block"]
+    stretches = _stretches(points).with_columns(number=pl.col("entity").rle_id())
+    ends = _spread(stretches.drop("entity", "point", "other"), points.select("block", "quality", net_wh=net))
     sums = (
-        ends.with_columns(drawal_wh=pl.when("inward").then(net).otherwise(-net))
-        .group_by(key)
-        .agg(pl.col("drawal_wh").sum(), pl.col("quality").max())
+        ends.with_columns(drawal_wh=pl.when("inward").then("net_wh").otherwise(-pl.col("net_wh")))
+        .group_by(slot=pl.col("number") * BLOCKS_PER_DAY + pl.col("block").cast(pl.UInt32))
+        .agg(pl.col("number", "block").first(), pl.col("drawal_wh").sum(), pl.col("quality").max())
     )
+    key = ["entity", "block"]
     gaps = (
-        ends.filter(pl.col("gap").is_not_null())
+        entity_ends(points.filter(pl.col("gap").is_not_null()), ["point", "block", "gap"])
         .with_columns(gap=pl.format("point {}: {}", "point", "gap"))
         .group_by(key)
         .agg(pl.col("gap").min())
     )
+    entity = pl.lit(stretches["entity"].unique(maintain_order=True)).gather(pl.col("number"))
     whole = pl.col("gap").is_null()
     return (
-        sums.join(gaps, on=key, how="left")
+        sums.select(entity, "block", "drawal_wh", "quality")
+        .join(gaps.collect(), on=key, how="left")
         .with_columns(pl.when(whole).then("drawal_wh"), pl.when(whole).then("quality"))
-        .collect()
     )
 
 
@@ -44,17 +62,17 @@ def actual() -> pl.Expr:
 
 
 def reactive_flows(points: pl.DataFrame) -> pl.DataFrame:
-    """VArh drawn and injected by each entity, at its points on the transmission system."""
+    """VArh drawn and injected by each entity, at its points on the transmission system.
+
+    The rows are in order of entity, point and block, and `pair` numbers each entity's point from 0.
+    """
+    on_system = _stretches(points).filter(pl.col("other").is_in([GRID, ISTS])).drop("other")
+    blocks = points.select("block", "nominal_v", "voltage_v", "meter_id", "forward_varh", "reverse_varh")
     inward = pl.when("inward")
-    return (
-        entity_ends(points, ["point", "block", "nominal_v", "voltage_v", "forward_varh", "reverse_varh", "meter_id"])
-        .filter(pl.col("other").is_in([GRID, ISTS]))
-        .select(
-            *("entity", "point", "block", "nominal_v", "voltage_v", "meter_id", "inward"),
-            drawn_varh=inward.then("forward_varh").otherwise("reverse_varh"),
-            injected_varh=inward.then("reverse_varh").otherwise("forward_varh"),
-        )
-        .collect()
+    return _spread(on_system.with_columns(pair=pl.struct("entity", "point").rle_id()), blocks).select(
+        *("entity", "point", "block", "nominal_v", "voltage_v", "meter_id", "inward", "pair"),
+        drawn_varh=inward.then("forward_varh").otherwise("reverse_varh"),
+        injected_varh=inward.then("reverse_varh").otherwise("forward_varh"),
     )
 
 

@@ -10,7 +10,7 @@ from santulan.blocks import BLOCK, BLOCKS_PER_DAY, block_start
 
 @dataclass(frozen=True)
 class Master:
-    """The standing rows of each kind, with `valid_to` cut short where a later row takes over."""
+    """The standing rows of each kind, by name and then date, with `valid_to` cut short where a later row takes over."""
 
     entities: pl.DataFrame
     points: pl.DataFrame

@@ -6,7 +6,7 @@ from decimal import Decimal
 
 import polars as pl
 
-from santulan.blocks import BLOCKS_PER_HOUR
+from santulan.blocks import BLOCKS_PER_DAY, BLOCKS_PER_HOUR
 from santulan.kinds.master import LOSS_PLACES, RATIO_PLACES
 from santulan.kinds.model import MAX_BLOCK_MWH
 from santulan.metering import formula
@@ -31,13 +31,22 @@ def primary(secondary_milli: pl.Expr) -> pl.Expr:
 
 def meter_blocks(master: Master, readings: pl.DataFrame, day: date, margin_percent: Decimal) -> pl.DataFrame:
     """Each reading as primary energy in its point's direction, with `held`: why it may not be billed, or null."""
-    points = on_day(master.points, day).select("point", "capacity_kw", since="first_block", until="last_block")
+    return _judged(master, readings, day, margin_percent).drop("place").collect()
+
+
+def _placed(master: Master, day: date) -> pl.DataFrame:
+    """The points in force. `place` plus a block numbers the day's rows, so that they are never matched by name."""
+    return on_day(master.points, day).with_columns(place=pl.int_range(pl.len(), dtype=pl.Int32) * BLOCKS_PER_DAY)
+
+
+def _judged(master: Master, readings: pl.DataFrame, day: date, margin_percent: Decimal) -> pl.LazyFrame:
+    points = _placed(master, day).select("point", "place", "capacity_kw", since="first_block", until="last_block")
     meters = (
         on_day(master.meters, day)
         .join(points, on="point")
         .select(
             *("meter_id", "point", "role", "ct_ratio_e7", "pt_ratio_e7", "polarity", "loss_percent_e4"),
-            "frequency_reference",
+            *("frequency_reference", "place"),
             first_block=pl.max_horizontal("first_block", "since"),
             last_block=pl.min_horizontal("last_block", "until"),
             limit_wh=pl.col("capacity_kw") * nearest((100 + margin_percent) * 100) // (10 * BLOCKS_PER_HOUR),
@@ -67,7 +76,6 @@ def meter_blocks(master: Master, readings: pl.DataFrame, day: date, margin_perce
         .filter(pl.col("block").is_between(pl.col("first_block"), pl.col("last_block")))
         .with_columns(flow(*direction, unit) for unit in ("wh", "varh") for direction in directions)
         .with_columns(held=held)
-        .collect()
     )
 
 
@@ -93,28 +101,35 @@ def metered_points(
     master: Master, readings: pl.DataFrame, day: date, order: Sequence[str], margin_percent: Decimal
 ) -> pl.DataFrame:
     """A row for every point and block, from the first meter in `order` that has a billable reading."""
-    blocks = meter_blocks(master, readings, day, margin_percent).filter(pl.col("role").is_in(order))
-    key = ["point", "block"]
-    grid = by_block(
-        on_day(master.points, day).select("point", "from_party", "to_party", "nominal_v", "first_block", "last_block")
-    )
+    place = pl.col("place") + pl.col("block")
     quality = pl.when("corrected").then(pl.lit("corrected")).when("approved").then(pl.lit("approved")).otherwise("role")
-    billable = blocks.filter(pl.col("held").is_null())
-    done, waiting = [], grid
-    for role in order:
-        offered = referred_to_point(billable.filter(role=role)).select(
-            *key, *FLOWS, "voltage_v", "frequency_millihz", "meter_id", quality=quality.cast(QUALITY)
+    blocks = (
+        _judged(master, readings, day, margin_percent)
+        .filter(pl.col("role").is_in(order))
+        .select(
+            *(place, "role", "held", "loss_percent_e4", "frequency_reference", *FLOWS, "voltage_v", "meter_id"),
+            reference_millihz="frequency_millihz",
+            quality=quality.cast(QUALITY),
         )
-        joined = waiting.join(offered, on=key, how="left")
-        done.append(joined.filter(pl.col("quality").is_not_null()))
-        waiting = joined.filter(pl.col("quality").is_null()).select(grid.columns)
-    held = blocks.filter(pl.col("held").is_not_null()).group_by(key).agg(gap=pl.col("held").min())
-    missing = waiting.join(held, on=key, how="left").with_columns(pl.col("gap").fill_null("no reading"))
-    points = pl.concat([*done, missing], how="diagonal")
+        .collect()
+    )
+    billable = blocks.filter(pl.col("held").is_null())
+    chosen = billable.filter(role=order[0])
+    for role in order[1:]:
+        if (offered := billable.filter(role=role)).height:
+            chosen = pl.concat([chosen, offered.join(chosen, on="place", how="anti")])
+    held = blocks.filter(pl.col("held").is_not_null()).group_by("place").agg(gap=pl.col("held").min())
+    parts = [referred_to_point(chosen).select("place", *FLOWS, "voltage_v", "meter_id", "quality", "reference_millihz")]
     if on_day(master.meters, day)["frequency_reference"].any():
-        references = billable.filter("frequency_reference").group_by(key).agg(pl.col("frequency_millihz").min())
-        points = points.drop("frequency_millihz").join(references, on=key, how="left")
-    return points.rename({"frequency_millihz": "reference_millihz"}).select(COLUMNS).sort(key)
+        references = billable.filter("frequency_reference").group_by("place").agg(pl.col("reference_millihz").min())
+        parts = [parts[0].drop("reference_millihz"), references]
+    rows = _placed(master, day).select("point", "from_party", "to_party", "nominal_v", "place", "^.*_block$")
+    points = by_block(rows).with_columns(place)
+    for part in (*parts, held):
+        points = points.join(part, on="place", how="left", maintain_order="left")
+    return points.with_columns(
+        gap=pl.when(pl.col("quality").is_null()).then(pl.col("gap").fill_null("no reading"))
+    ).select(COLUMNS)
 
 
 def with_formulae(master: Master, points: pl.DataFrame, day: date) -> pl.DataFrame:

@@ -18,19 +18,21 @@ def reactive_inputs(master: Master, flows: pl.DataFrame, registers: pl.DataFrame
     """
     packs = on_day(master.entities, day).select("entity", "rules", date=day)
     reported = pl.col("drawn_varh").is_not_null() | pl.col("injected_varh").is_not_null()
-    points = (
-        flows.group_by(_KEY)
-        .agg(by_block=(reported & pl.col("nominal_v").is_not_null()).any(), inward=pl.col("inward").first())
-        .join(packs, on="entity")
+    pairs = (
+        flows.with_columns(by_block=reported & pl.col("nominal_v").is_not_null())
+        .group_by("pair", maintain_order=True)
+        .agg(pl.col(*_KEY, "inward").first(), pl.col("by_block").any())
+        .join(packs, on="entity", how="left", maintain_order="left")
     )
-    blocks = flows.drop("meter_id", "inward").join(points.filter("by_block").drop("by_block", "inward"), on=_KEY)
-    others = points.filter(~pl.col("by_block"))
+    in_force = pl.col("rules").is_not_null()
+    blocks = flows.hstack(pairs.select("rules", "date", charged=pl.col("by_block") & in_force)[flows["pair"]])
+    others = pairs.filter(in_force, ~pl.col("by_block"))
     sign = pl.when("inward").then(1).otherwise(-1)
     daily = others.join(_register_flows(master, flows, registers, day), on="point").select(
         *_KEY, "rules", "date", high_drawn_varh=pl.col("high") * sign, low_drawn_varh=pl.col("low") * sign
     )
     return {
-        "reactive": blocks.sort(*_KEY, "block"),
+        "reactive": blocks.drop("meter_id", "inward", "pair").filter("charged").drop("charged"),
         "reactive_days": daily.sort(_KEY),
         "not_reactive": others.join(daily, on=_KEY, how="anti").select(_KEY).sort(_KEY),
     }

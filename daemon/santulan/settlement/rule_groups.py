@@ -58,15 +58,17 @@ def groups(rows: pl.DataFrame, book: RuleBook, subject: str) -> Iterator[tuple[R
         return
     by = [name for name in ("rules", "class") if name in rows.columns]
     # Rows mostly come a day of an entity at a time, so only the first of each such run is classified.
-    run = rows.select(pl.struct(*by, "entity", "date").rle_id()).to_series()
-    heads = rows.select(*by, "entity", "date").filter((run.diff() != 0).fill_null(True))
+    names = rows.select(*by, "entity", "date")
+    starts = names.select(pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))).to_series().arg_true()
+    heads = names[starts]
     heads = heads.select(*by, *_splits(heads, book, subject)).with_row_index("_group")
     heads = heads.with_columns(pl.col("_group").first().over(*by, "_stretch", "_own"))
-    places = heads["_group"].gather(run).to_frame().with_row_index(POSITION).group_by("_group").agg(POSITION)
-    places = places.sort("_group")
-    numbers = rows.select(pl.exclude(pl.String))
-    for key, positions in zip(heads[places["_group"]].to_dicts(), places[POSITION], strict=True):
-        part = numbers[positions].with_columns(positions.alias(POSITION))
+    runs = pl.DataFrame([heads["_group"]]).with_columns(first=starts, end=starts.shift(-1, fill_value=rows.height))
+    numbers = rows.select(pl.exclude(pl.String)).with_row_index(POSITION)
+    for own in runs.partition_by("_group", maintain_order=True):
+        key = heads.row(own["_group"][0], named=True)
+        positions = pl.int_ranges("first", "end", dtype=pl.UInt32).explode(empty_as_null=False)
+        part = numbers if own.height == runs.height else numbers[own.select(positions).to_series()]
         day = part.select(pl.col("date").min()).item()
         book.peek(key["rules"], subject, day)  # Refuses a day that the pack does not cover.
         yield Rules(book, key["rules"], day, key.get("class", ""), key["_own"]), part
@@ -90,6 +92,8 @@ def in_order(parts: Sequence[pl.DataFrame], schema: dict[str, Any]) -> pl.DataFr
     if not parts:
         return pl.DataFrame(schema=schema)
     whole = pl.concat(part.select(POSITION, *schema).cast(pl.Schema(schema)) for part in parts).rechunk()
+    if whole[POSITION].is_sorted():
+        return whole.drop(POSITION)
     places = pl.int_range(whole.height, dtype=pl.UInt32, eager=True)
     return whole.drop(POSITION)[places.clone().scatter(whole[POSITION], places)]
 

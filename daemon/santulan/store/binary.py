@@ -8,7 +8,6 @@ import polars as pl
 
 _HEADER = b"PGCOPY\n\xff\r\n\x00" + bytes(8)
 _TRAILER = b"\xff\xff"
-_ARRAY_HEADER_BYTES = 20
 _ROWS_PER_WRITE = 10_000
 # PostgreSQL counts microseconds from 2000-01-01 UTC.
 EPOCH_MICROSECONDS = 946_684_800 * 10**6
@@ -42,7 +41,6 @@ def _rows(part: pl.DataFrame, widths: Mapping[str, int], text: str | None) -> by
     return rows.tobytes()
 
 
-def array_column(name: str, sent: bytes | None, width: int) -> pl.Series:
-    """What `array_send` gives for a one-dimensional array of integers without nulls."""
-    body = memoryview(sent or b"")[_ARRAY_HEADER_BYTES:]
-    return pl.Series(name, np.frombuffer(body, [("length", ">i4"), ("value", f">i{width}")])["value"].astype(np.int64))
+def integer_column(name: str, sent: bytes | None, width: int) -> pl.Series:
+    """Integers of one width, end to end, as `int4send` and `int8send` give them."""
+    return pl.Series(name, np.frombuffer(sent or b"", f">i{width}").astype(np.int64))

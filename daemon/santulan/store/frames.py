@@ -5,28 +5,37 @@ from collections.abc import Mapping
 from typing import Any
 
 import polars as pl
-from psycopg import sql
+from psycopg import ClientCursor, sql
 
 from santulan.store.database import Connection
 
 Schema = Mapping[str, pl.DataType | type[pl.DataType]]
 
+_ROWS_AT_ONCE = 100_000
+
 
 def read_frame(connection: Connection, query: str | sql.Composable, params: Any, schema: Schema) -> pl.DataFrame:
     """A query's rows, whose columns come in the order of `schema`."""
     select = sql.SQL(query) if isinstance(query, str) else query
-    text = io.BytesIO()
-    with connection.cursor().copy(sql.SQL("copy ({}) to stdout (format csv, header)").format(select), params) as copy:
-        text.writelines(copy)
+    body = _csv(connection, select, params)
     parsed = {
         name: pl.col(name) == "t" if dtype == pl.Boolean else _moment(name)
         for name, dtype in schema.items()
         if dtype == pl.Boolean or dtype == pl.Datetime
     }
     as_read = {name: pl.String if name in parsed else dtype for name, dtype in schema.items()}
-    body = text.getvalue().partition(b"\n")[2]
     frame = pl.read_csv(body, has_header=False, schema=as_read) if body else pl.DataFrame(schema=as_read)
     return frame.with_columns(**parsed)
+
+
+def _csv(connection: Connection, select: sql.Composable, params: Any) -> bytes:
+    """A row as text is a line of CSV in brackets, with its backslashes doubled. COPY would wake Python for each."""
+    text = io.BytesIO()
+    statement = sql.SQL("select found::text from ({}) as found").format(select)
+    rows = connection.execute(ClientCursor(connection).mogrify(statement, params), prepare=False)
+    while some := rows.fetchmany(_ROWS_AT_ONCE):
+        text.write("".join([f"{row[1:-1]}\n" for (row,) in some]).replace("\\\\", "\\").encode())
+    return text.getvalue()
 
 
 def _moment(name: str) -> pl.Expr:
@@ -46,7 +55,7 @@ def write_frame(connection: Connection, table: str, frame: pl.DataFrame) -> None
         sql.Identifier(table), identifiers(frame.columns)
     )
     with connection.cursor().copy(statement) as copy:
-        for part in frame.iter_slices(100_000):
+        for part in frame.iter_slices(_ROWS_AT_ONCE):
             copy.write(part.write_csv(include_header=False, quote_style="non_numeric"))
 
 

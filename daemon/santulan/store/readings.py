@@ -101,20 +101,23 @@ def copy_rows(connection: Connection, table: str, rows: pl.DataFrame, change_id:
 
 def _where(first: date, last: date, ids: Collection[int] | None) -> sql.Composable:
     where = sql.SQL("start >= {} and start < {}").format(block_start(first), block_start(last + DAY))
-    return where if ids is None else where + sql.SQL(" and meter_id = any({}::integer[])").format(list(ids))
+    if ids is None:
+        return where
+    return where + sql.SQL(" and meter_id = any({}::integer[])").format(f"{{{','.join(map(str, sorted(ids)))}}}")
 
 
 def _select(connection: Connection, table: str, where: sql.Composable) -> pl.DataFrame:
-    """Read a column at a time, as arrays: a million rows then cost no million Python objects."""
+    """Read each column as one string of bytes: a million rows then cost no million Python objects."""
     widths = {**_WIDTHS, "estimated": 4}
-    values = {name: sql.SQL("coalesce({}, -1)").format(sql.Identifier(name)) for name in _MEASURES}
-    values["estimated"] = sql.SQL("estimated::integer + 2 * (marks is not null)::integer").format()
-    arrays = (sql.SQL("array_send(array_agg({}))").format(values.get(name, sql.Identifier(name))) for name in widths)
+    values = {name: f"int{width}send(coalesce({name}, -1))" for name, width in widths.items()}
+    values["start"] = "timestamptz_send(start)"
+    values["estimated"] = "int4send(estimated::integer + 2 * (marks is not null)::integer)"
+    columns = sql.SQL(", ".join(f"string_agg({value}, '')" for value in values.values()))
     query = sql.SQL("select {}, array_agg(marks) filter (where marks is not null) from {} where {}").format(
-        sql.SQL(", ").join(arrays), sql.Identifier(table), where
+        columns, sql.Identifier(table), where
     )
     *sent, marks = connection.execute(query, binary=True, prepare=False).fetchall()[0]
-    frame = pl.DataFrame([binary.array_column(n, data, w) for (n, w), data in zip(widths.items(), sent, strict=True)])
+    frame = pl.DataFrame(list(map(binary.integer_column, widths, sent, widths.values())))
     marked = pl.Series("marks", dtype=pl.String).extend_constant(None, frame.height)
     if marks:
         marked = marked.scatter((frame["estimated"] >= 2).arg_true(), marks)

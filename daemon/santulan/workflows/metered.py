@@ -15,8 +15,8 @@ from santulan.workflows.site import Site
 
 # The kinds that metered energy depends on.
 METERED = (POINTS.name, METERS.name, READINGS.name, readings.DECISIONS)
-# Points are metered this many at a time, which bounds memory in a very large state.
-POINTS_AT_ONCE = 6000
+# Points are metered this many at a time, which bounds memory in a very large state. Each lot may scan the whole day.
+POINTS_AT_ONCE = 20_000
 # Raise this when the stored frame's columns or meaning change, so that old ones are worked out again.
 _FORMAT = 1
 
@@ -43,8 +43,7 @@ def metered_day(site: Site, day: date, columns: list[str] | None = None) -> pl.D
         master = load_master(connection)
         if kept and meters:
             names = master.meters.filter(pl.col("meter").is_in(meters))["point"].unique().to_list()
-            others = kept.frame().filter(~pl.col("point").is_in(names))
-            points = others.merge_sorted(_meter(site, connection, master, day, names), "point")
+            points = _patched(kept.frame(), _meter(site, connection, master, day, names))
         else:
             points = _meter_all(site, connection, master, day)
     points = with_formulae(master, points, day)
@@ -60,18 +59,31 @@ def _changed_meters(since: list[changes.Change]) -> set[str] | None:
     return {meter for change in since for meter in change.subjects or ()}
 
 
+def _patched(points: pl.DataFrame, fresh: pl.DataFrame) -> pl.DataFrame:
+    return points.filter(~pl.col("point").is_in(fresh["point"].unique().implode())).merge_sorted(fresh, "point")
+
+
 def _meter_all(site: Site, connection: Connection, master: Master, day: date) -> pl.DataFrame:
     names = master.points["point"].unique(maintain_order=True).to_list()
-    if len(names) <= POINTS_AT_ONCE:
-        return _meter(site, connection, master, day, None)
-    starts = range(0, len(names), POINTS_AT_ONCE)
+    starts = range(0, len(names) or 1, POINTS_AT_ONCE)
     return pl.concat(_meter(site, connection, master, day, names[at : at + POINTS_AT_ONCE]) for at in starts)
 
 
-def _meter(site: Site, connection: Connection, master: Master, day: date, names: list[str] | None) -> pl.DataFrame:
-    ids = None
-    if names is not None:
-        master = replace(master, points=master.points.filter(pl.col("point").is_in(names)))
-        ids = master.meters.filter(pl.col("point").is_in(names))["meter_id"].unique().to_list()
+def _meter(site: Site, connection: Connection, master: Master, day: date, names: list[str]) -> pl.DataFrame:
+    """A point's other meters are read only if its first one leaves a gap, which spares half the readings."""
     order, margin = site.settings.metering.substitution, site.settings.validation.capacity_margin_percent
-    return metered_points(master, readings.day_readings(connection, day, ids), day, order, margin)
+
+    def metered(points: list[str], rows: pl.DataFrame) -> pl.DataFrame:
+        own = replace(master, points=master.points.filter(pl.col("point").is_in(points)))
+        return metered_points(own, rows, day, order, margin)
+
+    def meter_ids(points: list[str], *conditions: pl.Expr) -> set[int]:
+        return set(master.meters.filter(pl.col("point").is_in(points), *conditions)["meter_id"])
+
+    first = meter_ids(names, (pl.col("role") == order[0]) | pl.col("frequency_reference"))
+    rows = readings.day_readings(connection, day, first)
+    points = metered(names, rows)
+    short = points.filter(pl.col("gap").is_not_null())["point"].unique().to_list()
+    if others := meter_ids(short) - first:
+        return _patched(points, metered(short, pl.concat([rows, readings.day_readings(connection, day, others)])))
+    return points

@@ -59,12 +59,18 @@ def fingerprint(site: Site, account: Account, period: Period) -> str:
 
 @lru_cache(maxsize=8192)
 def _rules_in_force(packs: tuple[tuple[str, str], ...], first: date, last: date) -> str:
+    book, sound = _sound_packs(packs)
+    return book.fingerprint(sound, first, last)
+
+
+@lru_cache(maxsize=1)
+def _sound_packs(packs: tuple[tuple[str, str], ...]) -> tuple[RuleBook, list[str]]:
     book = RuleBook.shipped(dict(packs))
     sound = []
     for name in book.names:
         with suppress(Refusal):  # A broken pack stops only the accounts that use it.
             sound.append(book.pack(name).name)
-    return book.fingerprint(sound, first, last)
+    return book, sound
 
 
 def is_stale(account: Account, period: Period, mark: Settled, touches: Iterable[Touch], rules: str) -> bool:

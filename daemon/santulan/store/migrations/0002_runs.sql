@@ -110,4 +110,4 @@ create table entity_days (
     deviation_wh bigint[] not null,
     block_paise bigint[] not null,
     primary key (date, entity)
-);
+) with (toast_tuple_target = 8160);  -- Compressing a row's arrays would take longer than pricing them.
