@@ -11,12 +11,12 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.client import Client, ConnectFlags, DisconnectFlags
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
+from santulan_drivers.mqtt.client import QuickClient
 from santulan_drivers.mqtt.options import InvalidSetup, MqttOptions, Version
 
 RECEIVE_MAXIMUM = 10_000
@@ -27,7 +27,6 @@ SESSION_EXPIRY_SECONDS = 35 * 86_400
 KEEPALIVE_SECONDS = 30
 CONNECT_SECONDS = 3
 ANSWER_SECONDS = 10
-READS_PER_TURN = 500
 _UNSUPPORTED_VERSION = 0x84
 
 
@@ -84,14 +83,7 @@ class Connection:
         self._failure: ConnectionFailed | None = None
         self._changed = asyncio.Event()
         self._filters: Sequence[str] = ()
-        self._client = Client(
-            CallbackAPIVersion.VERSION2,
-            options.session,
-            clean_session=None if version == "5" else False,
-            protocol=MQTTProtocolVersion.MQTTv5 if version == "5" else MQTTProtocolVersion.MQTTv311,
-            reconnect_on_failure=False,
-            manual_ack=True,
-        )
+        self._client = QuickClient(options.session, version, self._on_message)
 
     async def open(self) -> None:
         """Return once the broker has accepted the session; else raise ConnectionFailed."""
@@ -174,7 +166,7 @@ class Connection:
             raise self._hung_up()
         self._set_tcp(socket.TCP_NODELAY, 1)
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
-        client.on_message, client.on_disconnect = self._on_message, self._on_disconnect
+        client.on_disconnect = self._on_disconnect
         client.on_socket_close = lambda *_: self._detach()
         client.on_socket_register_write = lambda *_: self._loop.add_writer(self._socket, self._write)
         client.on_socket_unregister_write = self._on_written
@@ -193,19 +185,17 @@ class Connection:
             self._loop.remove_reader(self._socket)
 
     def _read(self) -> None:
-        held = self._inbox.deliveries
-        for _ in range(READS_PER_TURN):
+        while True:
             if not self._inbox.roomy.is_set():
                 self._pause()
             if not self._reading:
                 return
-            before = len(held)
             try:
                 self._client.loop_read()
             except Exception as error:  # paho lets some malformed packets escape, and would read them for ever.
                 self._fail(ConnectionFailed(f"it sent a packet that is not MQTT ({type(error).__name__})"))
                 self.close()
-            if len(held) == before:
+            if not self._client.unread:
                 break
         # What TLS has already decrypted does not make the socket readable.
         if isinstance(self._socket, ssl.SSLSocket) and self._socket.pending():
@@ -253,12 +243,8 @@ class Connection:
         self.subscribed = self._failure is None
         self._changed.set()
 
-    def _on_message(self, _client: Client, _data: object, message: MQTTMessage) -> None:
-        try:
-            topic = message.topic
-        except UnicodeDecodeError as error:
-            topic = error.object.decode(errors="replace")
-        self._inbox.add(Delivery(topic, bytes(message.payload), message.retain, message.mid, self))
+    def _on_message(self, topic: str, payload: bytes, retained: bool, packet_id: int) -> None:
+        self._inbox.add(Delivery(topic, payload, retained, packet_id, self))
 
     def _on_disconnect(
         self, _client: Client, _data: object, flags: DisconnectFlags, reason: ReasonCode, _: object

@@ -1,12 +1,15 @@
 import asyncio
 import logging
 
+import aiomqtt
 import pytest
 from amqtt.broker import Broker
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 
 from santulan_drivers.mqtt.driver import MqttDriver, MqttOptions, load_profiles
 from santulan_drivers.readings import Reading
-from tests.drivers.mqtt.rig import MIDNIGHT, MemorySink, block, publish, running, until
+from tests.drivers.mqtt.rig import MIDNIGHT, TOPIC, MemorySink, block, publish, running, until
 from tests.support.broker import Embedded, Mosquitto
 from tests.support.needs import free_port
 
@@ -137,3 +140,18 @@ async def test_an_outage_that_outlasts_the_keepalive_loses_nothing(mosquitto, mo
         await until(lambda: not driver.subscribed)
         sink.down = False
         await until(lambda: set(sink.numbers) == set(range(100)) and driver.subscribed)
+
+
+async def test_messages_with_properties_and_those_longer_than_one_read_arrive_whole(mosquitto):
+    described = Properties(PacketTypes.PUBLISH)
+    described.ContentType = "application/json"
+    sink = MemorySink()
+    async with (
+        running(sink, mosquitto.url),
+        aiomqtt.Client("127.0.0.1", mosquitto.port, protocol=aiomqtt.ProtocolVersion.V5) as publisher,
+    ):
+        for number in range(8):
+            padded = " " * 100_000 * (number // 4) + block(number)
+            await publisher.publish(TOPIC, padded, 1, properties=described if number % 2 else None)
+        await until(lambda: len(sink.numbers) + len(sink.rejected) == 8)
+    assert sink.numbers == list(range(8))
