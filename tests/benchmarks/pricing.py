@@ -1,64 +1,71 @@
-"""Times the engine and `santulan price` against the oracle: python -m tests.benchmarks.pricing"""
+"""Pricing, in memory and as a command, against the Decimal oracle; and the start of `santulan --help`."""
 
-import os
 import subprocess
 import sys
 import tempfile
-import time
-from datetime import date, timedelta
+from datetime import date
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
 import polars as pl
 
+from santulan.blocks import Period
 from santulan.kinds.inputs import PRICE_BLOCKS
 from santulan.rules.book import RuleBook
-from santulan.settlement.deviation import price
+from santulan.settlement import deviation
 from santulan.units import decimals
+from tests.benchmarks.measuring import Figure, apart, command, medians, rate_ratio, timed
 from tests.settlement import oracle
 from tests.settlement.random_blocks import frame, random_days
 
-WEEK = [date(2025, 7, 28) + timedelta(days) for days in range(7)]
+PACKS = ("wberc-2020", "cerc-2024")
+HEAVY = {"polars", "numpy", "psycopg", "pydantic", "pymodbus", "paho", "jinja2", "xlsxwriter", "pygal", "apscheduler"}
+_DAYS = Period.of("week", date(2025, 7, 28)).days
+_BLOCKS_OF_ONE_OF_EACH_CLASS = 8600
 
 
-def seconds(work):
-    """The least elapsed time and the least processor time, with that of children, in three runs."""
-    runs = []
-    for _ in range(3):
-        elapsed, busy = time.perf_counter(), sum(os.times()[:4])
-        work()
-        runs.append((time.perf_counter() - elapsed, sum(os.times()[:4]) - busy))
-    return [min(times) for times in zip(*runs, strict=True)]
+def _write(count, folder):
+    """Seeded blocks of every class, as the engine's frame and as a user's file."""
+    blocks = list(chain(*random_days(1, _DAYS, each=count // _BLOCKS_OF_ONE_OF_EACH_CLASS + 1)))[:count]
+    assert len(blocks) == count
+    rows = frame(blocks, PACKS[0])
+    rows.write_parquet(folder / "blocks.parquet")
+    columns = (decimals(f.column, f.places).alias(f.header) if f.places else f.column for f in PRICE_BLOCKS.fields)
+    rows.select(columns).write_csv(folder / "blocks.csv")
 
 
-def compare(what, ours, theirs):
-    for clock, engine, plain in zip(("elapsed", "processor"), seconds(ours), seconds(theirs), strict=True):
-        print(f"{what}, {clock}: {engine:.2f} s, oracle {plain:.2f} s, {plain / engine:.1f} times")
+def _engine(folder, pack):
+    rows = pl.read_parquet(folder / "blocks.parquet").with_columns(rules=pl.lit(pack))
+    return timed(deviation.price, rows, RuleBook.shipped())
 
 
-def in_memory(blocks, pack):
-    rows = frame(blocks, pack)
-    compare(
-        f"{len(blocks)} blocks, {pack}", lambda: price(rows, RuleBook.shipped()), lambda: oracle.price(blocks, pack)
-    )
+def _oracle(folder, pack):
+    return timed(oracle.price, oracle.read(folder / "blocks.csv"), pack)
 
 
-def as_processes(blocks, pack):
-    def process(*arguments):
-        return lambda: subprocess.run([sys.executable, *arguments], capture_output=True, check=True)
-
-    columns = (
-        decimals(f.column, f.places).alias(f.header) if f.places else pl.col(f.column) for f in PRICE_BLOCKS.fields
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "blocks.csv"
-        frame(blocks, pack).select(columns).write_csv(path)
-        command = process("-m", "santulan", "price", path, "--rules", pack, "--format", "csv")
-        compare(f"{len(blocks)} blocks, CSV to CSV", command, process(oracle.__file__, path, pack))
+def pricing(bench):
+    count = bench.sized(1_000_000, 500)
+    with tempfile.TemporaryDirectory() as name:
+        apart(_write, count, folder := Path(name))
+        for pack in PACKS[: bench.sized(2, 1)]:
+            trials = (partial(apart, work, folder, pack) for work in (_engine, _oracle))
+            yield rate_ratio(f"Pricing {count:,} blocks, {pack}", *medians(bench.repeats, *trials), 20)
 
 
-if __name__ == "__main__":
-    million = list(chain(*random_days(1, WEEK, each=116)))[:1_000_000]
-    in_memory(million, "cerc-2024")
-    in_memory(million, "wberc-2020")
-    as_processes(million[:400_000], "cerc-2024")
+def price_command(bench):
+    count = bench.sized(400_000, 500)
+    with tempfile.TemporaryDirectory() as name:
+        apart(_write, count, Path(name))
+        path, python = Path(name) / "blocks.csv", partial(apart, command, sys.executable)
+        ours = partial(python, "-m", "santulan", "price", path, "--rules", PACKS[0], "--format", "csv")
+        samples = medians(bench.repeats, ours, partial(python, oracle.__file__, path, PACKS[0]))
+        yield rate_ratio(f"santulan price, {count:,} blocks", *samples, 3)
+
+
+def help_command(bench):
+    words = ("-m", "santulan", "--help")
+    (sample,) = medians(bench.repeats, partial(apart, command, sys.executable, *words))
+    imports = subprocess.run([sys.executable, "-X", "importtime", *words], capture_output=True, text=True, check=True)
+    heavy = HEAVY & {line.rpartition("|")[2].strip() for line in imports.stderr.splitlines()}
+    yield Figure("santulan --help", f"{sample}; heavy libraries: {', '.join(heavy) or 'none'}", "none", not heavy)
