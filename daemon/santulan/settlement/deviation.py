@@ -14,6 +14,7 @@ from santulan.settlement.deviation_cases import cases, outage_run
 from santulan.settlement.deviation_rates import CENTIHERTZ, NO_FREQUENCY, Needs, at_most, block_rate, day_price
 from santulan.settlement.deviation_slices import UWH_PER_WH, sliced
 from santulan.settlement.rule_groups import (
+    POSITION,
     WHOLE_E2,
     Rules,
     groups,
@@ -48,7 +49,7 @@ def price(blocks: pl.DataFrame, book: RuleBook) -> pl.DataFrame:
 
     A block that lacks an input it needs has null rupees, and `unpriced` names what it lacks.
     """
-    parts = [part for _, part in worked(prepared(blocks), book)]
+    parts = [part.select(POSITION, *_RESULTS) for _, part in worked(prepared(blocks), book)]
     priced = blocks.with_columns(in_order(parts, _RESULTS)).with_columns(
         disallowed_reason=pl.when(pl.col("disallowed_paise") != 0).then(pl.lit(_BEYOND_LIMIT)),
         total_paise=pl.col("base_paise") - pl.col("disallowed_paise") + pl.col("additional_paise"),
