@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.benchmarks import accounts, collecting, endurance, history, pricing
+from tests.benchmarks import accounts, collecting, endurance, history, measuring, pricing
 from tests.benchmarks.measuring import load_average
 from tests.benchmarks.rig import allow_many_sockets
 from tests.benchmarks.sites import Bench
@@ -42,6 +42,7 @@ def main():
     for name in list(os.environ):  # A developer's own settings must never point a benchmark at a real site.
         if name.startswith("SANTULAN_"):
             del os.environ[name]
+    measuring.fresh_processes = not given.quick
     allow_many_sockets()
     with ExitStack() as stack:
         server = TIMESCALE_URL or stack.enter_context(embedded_server())

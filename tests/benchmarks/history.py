@@ -34,8 +34,8 @@ def _fill(state, days):
     return state.fill(days)
 
 
-def _run_jobs(state):
-    for span in _SPANS:
+def _run_jobs(state, spans):
+    for span in spans:
         assert not jobs.run_job(state.site, span).failed
     state.rest()
 
@@ -98,7 +98,7 @@ def history(bench):
     before = [WEEK.first - back * DAY for back in range(bench.sized(364, 1), 0, -1)]
     with bench.state(fleet, driver=mqtt) as old, bench.state(fleet, driver=mqtt) as new:
         for state in (_fill(_fill(old, before), WEEK.days), _fill(new, WEEK.days)):
-            _run_jobs(state)
+            _run_jobs(state, bench.sized(_SPANS, _SPANS[:1]))
         works = {
             "Asking what is due": (lambda state: apart(_due, state.home), None),
             "Settling the week": (_from_cold, _MOST_SLOWING),

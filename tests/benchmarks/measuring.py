@@ -14,6 +14,7 @@ from typing import NamedTuple
 # A child of the fork server inherits neither the caches nor the peak memory of the process that asked for it.
 _PROCESSES = multiprocessing.get_context("forkserver")
 shared_number = _PROCESSES.RawValue
+fresh_processes = True  # A quick run does without them: starting them would be most of its time.
 
 
 class Sample(NamedTuple):
@@ -59,6 +60,8 @@ def _with_peak(work, args):
 
 def apart(work, *args):
     """Run `work`, which returns the seconds that it measured, in a process of its own."""
+    if not fresh_processes:
+        return _with_peak(work, args)
     with ProcessPoolExecutor(1, _PROCESSES) as pool:
         return pool.submit(_with_peak, work, args).result()
 

@@ -36,8 +36,10 @@ def _write(count, folder):
 
 
 def _engine(folder, pack):
-    rows = pl.read_parquet(folder / "blocks.parquet").with_columns(rules=pl.lit(pack))
-    return timed(deviation.price, rows, RuleBook.shipped())
+    """Like the oracle, it is timed once its blocks and its rules are in memory."""
+    rows, book = pl.read_parquet(folder / "blocks.parquet").rechunk(), RuleBook.shipped()
+    book.pack(pack)
+    return timed(deviation.price, rows.with_columns(rules=pl.lit(pack)), book)
 
 
 def _oracle(folder, pack):

@@ -1,10 +1,11 @@
+import os
 import subprocess
 import sys
 
 import pytest
 
 from tests.benchmarks.__main__ import CASES
-from tests.benchmarks.measuring import Sample, rate_ratio, summed_up, time_ratio
+from tests.benchmarks.measuring import Sample, apart, rate_ratio, summed_up, time_ratio
 from tests.support.needs import ROOT, environment, program
 
 WITH_A_BROKER = ["mqtt", "busy", "memory"]
@@ -24,6 +25,10 @@ def test_every_case_runs_on_a_tiny_fleet(server_url, broker):
     )
     assert done.returncode == 0, done.stderr
     assert [part.split()[0] for part in done.stdout.split("\n\n")[1:] if "MiB" in part] == names
+
+
+def test_work_is_measured_in_a_process_of_its_own():
+    assert len({os.getpid(), apart(os.getpid).seconds, apart(os.getpid).seconds}) == 3
 
 
 def test_a_figure_is_the_median_time_and_the_highest_peak_against_its_target():
