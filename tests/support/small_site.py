@@ -36,7 +36,7 @@ def load_master(desk, pack="wberc-2020", buyer="BUYER"):
     )
 
 
-def load_week(desk, pack="wberc-2020", buyer="BUYER", buyer_wh=None):
+def load_week(desk, pack="wberc-2020", buyer="BUYER", buyer_wh=None, priced_days=WEEK.days):
     """`buyer_wh` maps a date and block to the buyer's main reading in place of 125, or to None for no reading."""
     load_master(desk, pack, buyer)
     every = blocks(WEEK)
@@ -53,4 +53,6 @@ def load_week(desk, pack="wberc-2020", buyer="BUYER", buyer_wh=None):
         *(f"{name},{day},{block},{mwh}" for name, mwh in ((buyer, 250), ("SELLER", 260)) for day, block in every),
     )
     desk.load("frequency", "date,block,frequency_hz", *(f"{day},{block},50.00" for day, block in every))
-    desk.load("prices", "date,day_ahead_price,normal_rate,reference_rate", *(f"{day},400,400,300" for day in WEEK.days))
+    desk.load(
+        "prices", "date,day_ahead_price,normal_rate,reference_rate", *(f"{day},400,400,300" for day in priced_days)
+    )

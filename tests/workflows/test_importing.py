@@ -69,3 +69,14 @@ def test_a_dry_run_counts_and_stores_nothing(desk):
 def test_a_correction_needs_a_real_reason(desk):
     with pytest.raises(Refusal, match="the reason is blank"):
         desk.load("readings", READINGS, "B-MAIN,2025-07-28,1,1,0", reason=" ")
+
+
+def test_a_block_entered_by_hand_can_be_corrected_again(desk):
+    counts = [desk.load("readings", READINGS, f"B-MAIN,2025-07-28,1,{wh},0", reason="log book") for wh in (1, 2, 2)]
+    assert counts == [Counts(new=1), Counts(corrected=1), Counts(repeated=1)]
+
+
+def test_a_correction_that_gives_one_block_two_values_names_both_rows(desk):
+    rows = (f"B-MAIN,2025-07-28,1,{wh},0" for wh in (1, 1, 2))
+    with pytest.raises(InvalidFile, match=r"row 4: gives meter B-MAIN, .* block 1 another value than row 2"):
+        desk.load("readings", READINGS, *rows, reason="log book")

@@ -188,3 +188,11 @@ def test_a_row_with_the_wrong_start_can_be_withdrawn(desk, wrong, until):
     desk.load("points", header, f"NEW,GRID,BUYER,{wrong},")
     desk.load("points", header, f"NEW,GRID,BUYER,{wrong},{until}", f"NEW,GRID,BUYER,{TUESDAY},", reason="wrong start")
     assert ["NEW" in metered_day(desk.site, day)["point"] for day in (MONDAY, TUESDAY)] == [False, True]
+
+
+def test_withdrawing_a_later_row_restores_the_one_before(desk):
+    header = "meter,point,role,ct_ratio,pt_ratio,valid_from,valid_to"
+    desk.load("meters", header, "S-MAIN,P-S,main,1,1,2025-07-01,")
+    desk.load("meters", header, "S-MAIN,P-S,main,1,1,2025-07-01,2025-06-30", reason="the wrong meter")
+    read(desk, "S-MAIN,1,10,0")
+    assert at(desk, "P-S", "forward_wh", count=1) == [(20 * MWH,)]

@@ -128,6 +128,8 @@ def test_data_that_changes_nothing_makes_no_revision(desk):
     load_week(desk)
     first = issued(desk)
     desk.load("readings", READINGS, f"B-CHECK,{MONDAY},1,126,0")
+    desk.load("prices", "date,marginal_price", f"{MONDAY},510")
+    desk.load("schedules", "entity,date,block,schedule_mwh,revision", f"BUYER,{MONDAY},1,250,1")
     again = issue(desk.site, DEVIATION, WEEK)
     assert (again.new, again.statement) == (False, first)
 
@@ -302,3 +304,44 @@ def test_today_says_how_many_more_blocks_a_run_may_have(desk, run, left):
     live.refresh(desk.site)
     columns = "blocks_to_violation, total_paise, unpriced_blocks, cardinality(actual_wh)"
     assert query(desk, f"select {columns} from entity_days where entity = 'BUYER'") == [(left, run * -4_000_000, 0, 40)]
+
+
+def test_blocks_that_change_places_are_a_revision_though_the_totals_stand(desk):
+    load_week(desk, buyer_wh={(MONDAY, 5): 130})
+    issued(desk)
+    desk.load("readings", READINGS, f"B-MAIN,{MONDAY},5,125,0", f"B-MAIN,{MONDAY},6,130,0", reason="the clock was out")
+    assert issued(desk).revision == 1
+    assert tables(desk)["block-differences"].rows["difference_rs"].to_list() == [40_000, -40_000]
+
+
+def test_the_frequency_rate_takes_the_days_average_price_and_says_when_it_borrows_one(desk):
+    wednesday = WEEK.days[2]
+    load_week(desk, buyer_wh={(day, 1): 130 for day in WEEK.days}, priced_days=[MONDAY])
+    halves = {MONDAY: (200, 600), TUESDAY: (500, 700)}
+    rows = [f"{day},{block},{pair[block > 48]}" for day, pair in halves.items() for block in range(1, 97)]
+    desk.load("prices", "date,block,day_ahead_price", *rows, f"{wednesday},1,100")
+    days = tables(desk, "daily", entity="BUYER")["days"].rows
+    assert days["base_rs"].to_list() == [-40_000, *[-60_000] * 6]
+    assert f"took the last one: {wednesday}, " in " ".join(tables(desk)["weekly"].notes)
+
+
+def test_energy_of_an_entity_that_has_left_is_listed(desk):
+    load_week(desk)
+    desk.load(
+        "entities",
+        "entity,class,rules,valid_from,valid_to",
+        f"BUYER,buyer,wberc-2020,{MONDAY},2025-08-02",
+        reason="left",
+    )
+    shown = tables(desk)
+    ((entity, day, treatment),) = shown["quality"].rows.select("entity", "date", "treatment").rows()
+    assert (entity, day) == ("BUYER", WEEK.last) and treatment.startswith("24000.000000 MWh is not billed")
+    assert "is not billed: 2025-08-03" in " ".join(shown["weekly"].notes)
+
+
+def test_a_day_without_reactive_data_is_missing_where_other_days_have_it(desk):
+    load_week(desk)
+    rows = (f"B-MAIN,{day},{block},125,0,1,0,220" for day in WEEK.days[1:] for block in range(1, 97))
+    desk.load("readings", f"{READINGS},forward_varh,reverse_varh,voltage_kv", *rows, reason="downloaded")
+    (gap,) = settle(desk.site, DEVIATION, WEEK).gaps
+    assert gap.startswith("BUYER 2025-07-28: reactive charge at point P-B")

@@ -18,8 +18,8 @@ class Master:
 
 
 def succession(rows: pl.DataFrame, name: str) -> pl.DataFrame:
-    """End each row where the next one for the same name begins."""
-    ordered = rows.sort(name, "valid_from")
+    """End each row where the next one for the same name begins. One that ends as it begins has been withdrawn."""
+    ordered = rows.filter((pl.col("valid_from") != pl.col("valid_to")).fill_null(True)).sort(name, "valid_from")
     following = pl.when(pl.col(name).shift(-1) == pl.col(name)).then(pl.col("valid_from").shift(-1))
     return ordered.with_columns(valid_to=pl.min_horizontal("valid_to", following))
 

@@ -12,16 +12,17 @@ _KEY = ["entity", "point"]
 
 
 def reactive_inputs(master: Master, flows: pl.DataFrame, registers: pl.DataFrame, day: date) -> dict[str, pl.DataFrame]:
-    """Three frames: points charged by block, points charged from registers, and points that cannot be charged.
+    """Three frames: points charged by block, points charged from registers, and whether each point is `charged`.
 
     A point that reports reactive energy in some blocks must report it in all: the others stay unpriced.
+    `charged` is null where the point has no nominal voltage, and so is not expected to report any.
     """
     packs = on_day(master.entities, day).select("entity", "rules", date=day)
     reported = pl.col("drawn_varh").is_not_null() | pl.col("injected_varh").is_not_null()
     pairs = (
         flows.with_columns(by_block=reported & pl.col("nominal_v").is_not_null())
         .group_by("pair", maintain_order=True)
-        .agg(pl.col(*_KEY, "inward").first(), pl.col("by_block").any())
+        .agg(pl.col(*_KEY, "inward", "nominal_v").first(), pl.col("by_block").any())
         .join(packs, on="entity", how="left", maintain_order="left")
     )
     in_force = pl.col("rules").is_not_null()
@@ -31,10 +32,12 @@ def reactive_inputs(master: Master, flows: pl.DataFrame, registers: pl.DataFrame
     daily = others.join(_register_flows(master, flows, registers, day), on="point").select(
         *_KEY, "rules", "date", high_drawn_varh=pl.col("high") * sign, low_drawn_varh=pl.col("low") * sign
     )
+    known = pl.col("by_block") | pl.col("point").is_in(daily["point"].to_list())
+    charged = pl.when(known | pl.col("nominal_v").is_not_null()).then(known)
     return {
         "reactive": blocks.drop("meter_id", "inward", "pair").filter("charged").drop("charged"),
         "reactive_days": daily.sort(_KEY),
-        "not_reactive": others.join(daily, on=_KEY, how="anti").select(_KEY).sort(_KEY),
+        "reactive_points": pairs.filter(in_force).select(*_KEY, "date", charged=charged),
     }
 
 

@@ -79,7 +79,7 @@ def gaps(days: pl.DataFrame, unpriced: pl.DataFrame) -> list[str]:
         return []
     counts = {"block": days["unpriced_blocks"].sum(), "reactive block": days["reactive_unpriced"].sum()}
     summary = " and ".join(f"{count} unpriced {what}{'s' * (count != 1)}" for what, count in counts.items() if count)
-    listed = [summary]
+    listed = [summary] if summary else []
     for entity, day, first, last, cause in unpriced.iter_rows():
         blocks = "" if first is None else f" block {first}" if first == last else f" blocks {first}-{last}"
         listed.append(f"{entity} {day}{blocks}: {cause}")

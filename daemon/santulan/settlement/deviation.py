@@ -27,7 +27,7 @@ from santulan.settlement.rule_groups import (
 from santulan.units import divide, wide
 
 _ENERGIES = ("schedule_wh", "actual_wh", "ancillary_wh", "capacity_wh")
-_PRICES = ("day_ahead_price", "earlier_day_ahead_price", "real_time_price", "ancillary_price")
+_PRICES = ("day_ahead_price", "day_average_price", "earlier_day_ahead_price", "real_time_price", "ancillary_price")
 _RATES = tuple(f"{name}_millipaise" for name in ("normal_rate", "reference_rate", *_PRICES))
 # Within these, energy in millionths of a Wh fits 64 bits, and its product with a percentage and a rate fits 128.
 _BOUNDS = dict.fromkeys(_ENERGIES, MAX_BLOCK_MWH * 10**6) | dict.fromkeys(_RATES, MAX_RATE_PAISE * 1000)
@@ -60,6 +60,8 @@ def price(blocks: pl.DataFrame, book: RuleBook) -> pl.DataFrame:
 
 def prepared(blocks: pl.DataFrame) -> pl.DataFrame:
     """The columns that pricing reads, with the deviation and the place in an outage."""
+    if "day_average_price_millipaise" not in blocks.columns and "day_ahead_price_millipaise" in blocks.columns:
+        blocks = blocks.with_columns(day_average_price_millipaise="day_ahead_price_millipaise")
     refuse_beyond(blocks, _BOUNDS | {"gaming_percent_e2": WHOLE_E2})
     numbers = (
         (pl.col(name) if name in blocks.columns else pl.lit(None)).cast(pl.Int64).alias(name)

@@ -31,7 +31,7 @@ def block_rate(rules: Rules, treatment: Treatment, blocks: pl.DataFrame) -> tupl
 
 def day_price(rules: Rules, blocks: pl.DataFrame) -> pl.Expr:
     """P, the day's average day-ahead price."""
-    price, earlier = pl.col("day_ahead_price_millipaise"), pl.col("earlier_day_ahead_price_millipaise")
+    price, earlier = pl.col("day_average_price_millipaise"), pl.col("earlier_day_ahead_price_millipaise")
     if _fills(blocks, price, earlier) and rules.get("deviation.last_price_stands"):
         price = price.fill_null(earlier)
     return at_most(rules, "deviation.price_cap_paise", price)

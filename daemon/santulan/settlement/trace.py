@@ -32,6 +32,7 @@ _FIGURES = (
     ("Normal rate, paise/kWh", "normal_rate_millipaise", 3),
     ("Reference rate, paise/kWh", "reference_rate_millipaise", 3),
     ("Day-ahead price, paise/kWh", "day_ahead_price_millipaise", 3),
+    ("The day's average day-ahead price, paise/kWh", "day_average_price_millipaise", 3),
     ("Last day's day-ahead price, paise/kWh", "earlier_day_ahead_price_millipaise", 3),
     ("Real-time price, paise/kWh", "real_time_price_millipaise", 3),
     ("Ancillary price, paise/kWh", "ancillary_price_millipaise", 3),

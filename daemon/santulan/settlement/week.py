@@ -37,6 +37,13 @@ def entity_weeks(days: pl.DataFrame) -> pl.DataFrame:
     ).with_columns(total_paise=pl.col("net_paise") + pl.col("reactive_paise").fill_null(0))
 
 
+def lapsed_reactive(points: pl.DataFrame) -> pl.DataFrame:
+    """The days with no reactive data at a point that has it on others. Their charge is missing, not nil."""
+    lapsed = points.filter(pl.col("charged").any().over("point"), ~pl.col("charged"))
+    cause = pl.format("reactive charge at point {}: no reactive data all day, though other days have it", "point")
+    return lapsed.select("entity", "date", cause=cause)
+
+
 def lines(weeks: pl.DataFrame) -> list[Line]:
     return [
         Line(row["entity"], head, row[column], row["rules"])

@@ -1,6 +1,5 @@
 """Stores findings and their dismissals, and loads what validation reads beside the inputs."""
 
-from collections.abc import Collection
 from datetime import date, datetime
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from santulan.kinds.model import Kind
 from santulan.store.changes import Origin
 from santulan.store.database import Connection
 from santulan.store.frames import Schema, identifiers, read_frame
-from santulan.store.sorting import as_written
+from santulan.store.sorting import worded
 
 MONTHLY_CHECK = "site-test"
 
@@ -85,12 +84,7 @@ def conflicts(connection: Connection, day: date) -> pl.DataFrame:
 
 def as_in_conflicts(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
     """Add `key` and `standing` as a conflict words them, to tell whether the value that it disputes still stands."""
-
-    def worded(names: Collection[str]) -> pl.Expr:
-        cells = [f"{f.header} " + as_written(f, f.column).cast(pl.String) for f in kind.fields if f.column in names]
-        return pl.concat_str(cells, separator=", ", ignore_nulls=True)
-
-    return rows.with_columns(key=worded(kind.key), standing=worded(kind.values))
+    return rows.with_columns(key=worded(kind, kind.key), standing=worded(kind, kind.values))
 
 
 def _insert(connection: Connection, table: str, rows: pl.DataFrame) -> None:

@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 from psycopg import sql
 
-from santulan.blocks import DAY, ZONE_NAME
+from santulan.blocks import BLOCKS_PER_DAY, DAY, ZONE_NAME
 from santulan.kinds.model import Kind
 from santulan.store.changes import ALWAYS, Journal, Origin
 from santulan.store.database import Connection, lock
@@ -50,11 +50,16 @@ def names(connection: Connection, kind: Kind) -> list[str]:
 
 
 def day_ahead_prices(connection: Connection, first: date, last: date) -> list[int]:
-    """The standing day-ahead prices that hold for a whole day and every entity, in order of date."""
+    """Each day's average day-ahead price for all entities, where it is known, in order of date."""
     rows = connection.execute(
-        "select distinct on (date) day_ahead_price_millipaise from prices"
-        " where date between %s and %s and block is null and entity is null order by date, change_id desc",
-        [first, last],
+        """
+        select coalesce(max(price) filter (where block is null),
+                        case when count(price) = %s then round(avg(price))::bigint end)
+        from (select distinct on (date, block) date, block, day_ahead_price_millipaise as price from prices
+              where date between %s and %s and entity is null order by date, block, change_id desc) as standing
+        group by date order by date
+        """,
+        [BLOCKS_PER_DAY, first, last],
     )
     return [price for (price,) in rows if price is not None]
 

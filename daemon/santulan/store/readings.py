@@ -140,7 +140,8 @@ def _history(connection: Connection, rows: pl.DataFrame) -> pl.DataFrame:
             " and start between {} and {}"
         ).format(block_start(day, min(blocks)), block_start(day, max(blocks)))
         parts += [_select(connection, table, where) for table in ("readings", "corrections")]
-    return pl.concat(parts).join(rows.select("meter_id", "meter").unique(), on="meter_id")
+    stored = pl.concat(parts).unique([*_KEY, "change_id"])  # A block entered by hand is in both tables.
+    return stored.join(rows.select("meter_id", "meter").unique(), on="meter_id")
 
 
 def day_readings(

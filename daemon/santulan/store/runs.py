@@ -25,6 +25,7 @@ class Run:
     account: str
     period: Period
     digest: str
+    contents: str
     gaps: list[str]
     actor: str
     created_at: datetime
@@ -105,11 +106,11 @@ def save_run(
 ) -> int:
     run_id: int = scalar(
         connection,
-        "insert into runs (account, span, first_day, digest, packs, layout, gaps, actor, created_at)"
-        " values (%s, %s, %s, %s, %s, %s, %s, %s, %s) returning run_id",
+        "insert into runs (account, span, first_day, digest, contents, packs, layout, gaps, actor, created_at)"
+        " values (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s) returning run_id",
         [
-            *(run.account, run.period.span, run.period.first, run.digest, Jsonb(packs), Jsonb(layout(tables))),
-            *(run.gaps, run.actor, run.created_at),
+            *(run.account, run.period.span, run.period.first, run.digest, run.contents),
+            *(Jsonb(packs), Jsonb(layout(tables)), run.gaps, run.actor, run.created_at),
         ],
     )
     cursor = connection.cursor()
@@ -122,7 +123,7 @@ def save_run(
 
 
 def run(connection: Connection, run_id: int) -> Run:
-    query = "select account, span, first_day, digest, gaps, actor, created_at from runs where run_id = %s"
+    query = "select account, span, first_day, digest, contents, gaps, actor, created_at from runs where run_id = %s"
     account, span, first_day, *rest = connection.execute(query, [run_id]).fetchall()[0]
     return Run(run_id, account, Period.of(span, first_day), *rest)
 

@@ -94,22 +94,23 @@ def as_written(field: Field, column: str) -> pl.Expr:
     return pl.col(column)
 
 
+def worded(kind: Kind, names: Sequence[str], suffix: str = "") -> pl.Expr:
+    """Some of a row's columns on one line, as a conflict shows them."""
+    fields = [field for field in kind.fields if field.column in names]
+    cells = (f"{f.header} " + as_written(f, f.column + suffix).cast(pl.String) for f in fields)
+    return pl.concat_str(cells, separator=", ", ignore_nulls=True)
+
+
 def keep_conflicts(connection: Connection, kind: Kind, conflicts: pl.DataFrame, origin: Origin) -> None:
     if conflicts.is_empty():
         return
-
-    def listed(names: Sequence[str], suffix: str = "") -> pl.Expr:
-        fields = [field for field in kind.fields if field.column in names]
-        cells = (f"{f.header} " + as_written(f, f.column + suffix).cast(pl.String) for f in fields)
-        return pl.concat_str(cells, separator=", ", ignore_nulls=True)
-
     subject = next((name for name in kind.key if kind.schema[name] == pl.String), None)
     kept = conflicts.select(
-        key=listed(kind.key),
+        key=worded(kind, kind.key),
         subject=pl.col(subject) if subject else pl.lit(None, pl.String),
         date=pl.col("date") if "date" in kind.key else pl.lit(None, pl.Date),
-        standing=listed(kind.values, "_standing"),
-        offered=listed(kind.values),
+        standing=worded(kind, kind.values, "_standing"),
+        offered=worded(kind, kind.values),
     )
     connection.execute(
         """

@@ -26,12 +26,17 @@ class NotApplicable(Refusal):
 
 @dataclass(frozen=True)
 class Result:
-    """`gaps` say what is missing. A result with any is a draft that cannot be issued."""
+    """`gaps` say what is missing. A result with any is a draft that cannot be issued.
+
+    `frames` are stored beside the tables. `shown` are figures that readers see though they are in no table:
+    if they change, so has the statement.
+    """
 
     tables: Sequence[Table] = ()
     lines: Sequence[Line] = ()
     gaps: Sequence[str] = ()
     frames: Frames = field(default_factory=dict)
+    shown: Frames = field(default_factory=dict)
 
 
 def _own_days(period: Period) -> tuple[date, date]:

@@ -60,7 +60,13 @@ class SettledDay:
 
 def _compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
     frames = settle_day(inputs, book)
-    return Result(frames=frames, gaps=gaps(frames["days"], frames["unpriced"]))
+    blocks = (
+        inputs["blocks"]
+        .select("schedule_wh", "actual_wh", "frequency_millihz")
+        .with_columns(frames["blocks"]["total_paise"])
+    )
+    shown = {"blocks": blocks, "days": frames["days"], "shares": frames["shares"]}
+    return Result(gaps=gaps(frames["days"], frames["unpriced"]), frames=frames, shown=shown)
 
 
 def entity_days(day: SettledDay) -> pl.DataFrame:

@@ -11,6 +11,7 @@ from santulan.metering.master import by_block, on_day
 from santulan.metering.reactive import reactive_inputs
 from santulan.store import inputs, runs
 from santulan.store.database import Connection
+from santulan.units import divide
 from santulan.workflows.account import Frames, NotApplicable
 from santulan.workflows.metered import load_master, metered_day
 from santulan.workflows.quality import quality_notes
@@ -49,7 +50,7 @@ def _blocks(connection: Connection, entities: pl.DataFrame, points: pl.DataFrame
     for part in (final_schedules(connection, day).drop("date"), net_drawal(points), gaming_in_time(connection, day)):
         grid = grid.join(part, on=_KEY, how="left", maintain_order="left")
     grid = grid.join(block_frequency(connection, points, day), on="block", how="left", maintain_order="left")
-    grid = _with_earlier_price(connection, with_prices(grid, prices), day)
+    grid = _with_day_prices(connection, with_prices(grid, prices), prices, day)
     no_point = pl.when(pl.col("drawal_wh").is_null()).then(pl.lit("no point serves it"))
     return grid.with_columns(
         actual(),
@@ -93,12 +94,16 @@ def with_prices(blocks: pl.DataFrame, prices: pl.DataFrame) -> pl.DataFrame:
     return blocks
 
 
-def _with_earlier_price(connection: Connection, blocks: pl.DataFrame, day: date) -> pl.DataFrame:
-    earlier = None
-    if blocks[_DAY_AHEAD].has_nulls():
-        whole_days = inputs.day_ahead_prices(connection, day - inputs.PRICE_DAYS * DAY, day - DAY)
-        earlier = whole_days[-1] if whole_days else None
-    return blocks.with_columns(pl.lit(earlier, pl.Int64).alias(f"earlier_{_DAY_AHEAD}"))
+def _with_day_prices(connection: Connection, blocks: pl.DataFrame, prices: pl.DataFrame, day: date) -> pl.DataFrame:
+    """The day's average day-ahead price, as given for the whole day or else from all its blocks; and the last day's."""
+    given = with_prices(blocks.select("date", *_KEY), prices.filter(pl.col("block").is_null()))[_DAY_AHEAD]
+    if given.has_nulls() and blocks[_DAY_AHEAD].count():
+        price = pl.col(_DAY_AHEAD)
+        mean = pl.when(price.count() == BLOCKS_PER_DAY).then(divide(price.sum(), BLOCKS_PER_DAY)).over("entity")
+        given = given.fill_null(blocks.select(mean).to_series())
+    earlier = inputs.day_ahead_prices(connection, day - inputs.PRICE_DAYS * DAY, day - DAY) if given.has_nulls() else []
+    last = pl.lit(earlier[-1] if earlier else None, pl.Int64)
+    return blocks.with_columns(day_average_price_millipaise=given, earlier_day_ahead_price_millipaise=last)
 
 
 def _outage_carried(connection: Connection, blocks: pl.DataFrame, day: date) -> pl.Expr:

@@ -15,7 +15,7 @@ from santulan.kinds.inputs import READINGS
 from santulan.kinds.model import Kind
 from santulan.store import inputs, readings
 from santulan.store.changes import Journal
-from santulan.store.sorting import Counts
+from santulan.store.sorting import Counts, worded
 from santulan.tables import Table
 from santulan.workflows import fund_imports, meter_imports, transmission_imports
 from santulan.workflows.import_steps import Importing, Steps
@@ -82,6 +82,9 @@ def _read(work: Importing, name: str, path: Path) -> Iterable[tuple[Kind, Parsed
 
 def _sound_rows(work: Importing, kind: Kind, parsed: Parsed, imported: Imported) -> pl.DataFrame:
     rows, found = _known_rows(work, kind, parsed)
+    if work.reason is not None and not kind.fills:
+        rows, disputed = _undisputed_rows(kind, parsed.file, rows)
+        found += disputed
     if check := STEPS.get(kind.name, Steps()).check:
         # Several records may come from one row of a file, so a check sees them numbered singly.
         numbered = rows.with_columns(row=pl.int_range(1, pl.len() + 1))
@@ -93,6 +96,18 @@ def _sound_rows(work: Importing, kind: Kind, parsed: Parsed, imported: Imported)
         raise InvalidFile(found)
     imported.skipped += [*parsed.problems, *found]
     return rows
+
+
+def _undisputed_rows(kind: Kind, file: str, rows: pl.DataFrame) -> tuple[pl.DataFrame, list[Problem]]:
+    """A correction cannot give one thing two values."""
+    versions = rows.unique(list(kind.schema), keep="first", maintain_order=True)
+    disputed = versions.filter(pl.len().over(kind.key) > 1).with_columns(first=pl.col("row").min().over(kind.key))
+    later = disputed.filter(pl.col("row") != pl.col("first")).select("row", "first", key=worded(kind, kind.key))
+    found = [
+        Problem(file, row, None, f"gives {key} another value than row {first}: keep one")
+        for row, first, key in later.rows()
+    ]
+    return rows.join(disputed, on=list(kind.key), how="anti", nulls_equal=True, maintain_order="left"), found
 
 
 def _known_rows(work: Importing, kind: Kind, parsed: Parsed) -> tuple[pl.DataFrame, list[Problem]]:

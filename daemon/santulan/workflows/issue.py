@@ -40,11 +40,12 @@ def issue(site: Site, account: Account, period: Period, on: date | None = None) 
         # Read first: the run is then known to be up to date with at least this much.
         watermark = changes.watermark(connection)
         draft = runs.settled(connection, account.name, period)
+        reviewed = runs.run(connection, draft.run_id) if draft and draft.run_id else None
         run = settle(site, account, period)
         earlier = next(reversed(runs.statements(connection, account.name, period)), None)
         if earlier and runs.run(connection, earlier.run_id).digest == run.digest:
             return Issued(earlier, new=False)
-        _refuse_unfit(run, draft.run_id if draft else None, earlier, issued_on)
+        _refuse_unfit(run, reviewed, earlier, issued_on)
         revision = earlier.revision + 1 if earlier else 0
         statement = Statement(
             0, account.name, period, revision, run.run_id, watermark, issued_on, site.actor, site.now()
@@ -56,12 +57,12 @@ def issue(site: Site, account: Account, period: Period, on: date | None = None) 
         return Issued(replace(statement, statement_id=runs.save_statement(connection, statement, added)), new=True)
 
 
-def _refuse_unfit(run: Run, reviewed: int | None, earlier: Statement | None, issued_on: date) -> None:
+def _refuse_unfit(run: Run, reviewed: Run | None, earlier: Statement | None, issued_on: date) -> None:
     subject = f"the {run.account} account of {run.period}"
     if run.gaps:
         more = [f"and {len(run.gaps) - SHOWN_GAPS} more"] if len(run.gaps) > SHOWN_GAPS else []
         raise Refusal("\n  ".join([f"{subject} is incomplete and cannot be issued:", *run.gaps[:SHOWN_GAPS], *more]))
-    if run.run_id != reviewed:
+    if reviewed is None or run.digest != reviewed.digest:
         cause = "has changed since it was settled" if reviewed else "had not been settled"
         raise Refusal(f"{subject} {cause}: review the new draft with `santulan settle`, then issue again")
     if issued_on < run.period.last:

@@ -9,8 +9,10 @@ from santulan.metering.entities import entity_ends
 from santulan.metering.master import Master, on_day
 from santulan.store import changes, events, readings
 from santulan.store.database import Connection
+from santulan.units import decimals
 
 COLUMNS = ("entity", "point", "meter", "date", "from_block", "to_block", "quality", "treatment")
+UNBILLED = "unbilled"
 _TREATMENTS = {
     "check": "Billed on the check meter: the main meter gave no billable reading",
     "standby": "Billed on the standby meter, corrected for line loss: no nearer meter gave a billable reading",
@@ -34,7 +36,23 @@ def quality_notes(connection: Connection, master: Master, points: pl.DataFrame, 
     )
     notes = pl.concat([stretches, _events(connection, master, day)], how="diagonal_relaxed")
     named = entity_ends(notes.with_columns(date=day), list(COLUMNS[1:]))
-    return named.select(COLUMNS).sort(COLUMNS).collect()
+    return pl.concat([named.select(COLUMNS).collect(), _unbilled(master, points, day)], how="diagonal").sort(COLUMNS)
+
+
+def _unbilled(master: Master, points: pl.DataFrame, day: date) -> pl.DataFrame:
+    """Energy at the points of an entity that is not in force: a mistyped date would lose its bill."""
+    in_force = on_day(master.entities, day)["entity"].to_list()
+    absent = entity_ends(on_day(master.points, day), ["point"]).filter(~pl.col("entity").is_in(in_force)).collect()
+    energy = pl.col("forward_wh") + pl.col("reverse_wh")
+    flows = (points if absent.height else points.clear()).filter(energy > 0).join(absent, on="point")
+    mwh = decimals(energy.sum(), 6).cast(pl.String)
+    return flows.group_by("entity", "point").agg(
+        date=day,
+        from_block=pl.col("block").min(),
+        to_block=pl.col("block").max(),
+        quality=pl.lit(UNBILLED),
+        treatment=pl.format("{} MWh is not billed: the entity is not in force. Extend it, or end the point", mwh),
+    )
 
 
 def _reasons(connection: Connection, unusual: pl.DataFrame, day: date) -> pl.DataFrame:

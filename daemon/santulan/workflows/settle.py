@@ -110,9 +110,18 @@ def _save(
     """Store a run, unless it is the very same as the one before."""
     blobs = runs.packed(runs.INPUT, inputs) | runs.packed(runs.RESULT, result.frames)
     blobs |= runs.packed(runs.TABLE, {table.name: table.rows for table in result.tables})
-    digest = runs.digest(blobs, list(result.gaps), list(result.lines), runs.layout(result.tables))
-    if before and before.run_id and runs.run(connection, before.run_id).digest == digest:
+    contents = runs.digest(blobs, list(result.gaps), list(result.lines), runs.layout(result.tables))
+    if before and before.run_id and runs.run(connection, before.run_id).contents == contents:
         return before.run_id
-    run = Run(0, account.name, period, digest, list(result.gaps), site.actor, site.now())
-    parts = inputs[PARTS]["run_id"].unique().to_list() if PARTS in inputs else []
+    parts = inputs[PARTS]["run_id"].unique(maintain_order=True).to_list() if PARTS in inputs else []
+    digest = _figures_digest(result, [runs.run(connection, part).digest for part in parts])
+    run = Run(0, account.name, period, digest, contents, list(result.gaps), site.actor, site.now())
     return runs.save_run(connection, run, packs, blobs, result.tables, result.lines, parts)
+
+
+def _figures_digest(result: Result, of_parts: list[str]) -> str:
+    """Of the figures as text, so that neither an unused input nor a new file format makes a revision."""
+    frames = {**result.shown, **{runs.TABLE + table.name: table.rows for table in result.tables}}
+    texts = {name: frame.write_csv().encode() for name, frame in frames.items()}
+    footers = [str(value) for table in result.tables for _, value in table.footer]
+    return runs.digest(texts, list(result.gaps), [tuple(line) for line in result.lines], footers, of_parts)

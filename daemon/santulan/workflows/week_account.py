@@ -18,10 +18,11 @@ from santulan.workflows.account import PARTS, Account, Frames, NotApplicable, Re
 from santulan.workflows.block_differences import block_differences
 from santulan.workflows.day_account import DAILY, DEPENDS
 from santulan.workflows.day_inputs import load_day
+from santulan.workflows.quality import UNBILLED
 from santulan.workflows.settle import RULES, calculate, settle
 from santulan.workflows.site import Site
 
-_FROM_INPUTS = ("quality", "not_reactive")
+_FROM_INPUTS = ("quality", "reactive_points")
 _FROM_RESULTS = ("days", "shares", "unpriced", RULES)
 _SHOWN_POINTS = 8
 
@@ -48,14 +49,17 @@ def _load(site: Site, period: Period) -> Frames:
 def _joined(site: Site, period: Period, days: Sequence[Frames]) -> Frames:
     with site.database.connection() as connection:
         bill = stored_inputs.current(connection, REGIONAL_BILLS, period.first, period.first).drop("change_id")
-    return {"bill": bill} | {name: pl.concat(day[name] for day in days) for name in (*_FROM_INPUTS, *_FROM_RESULTS)}
+    borrowed = [day["days"]["date"][0] for day in days if "deviation.last_price_stands" in day[RULES]["key"]]
+    joined = {name: pl.concat(day[name] for day in days) for name in (*_FROM_INPUTS, *_FROM_RESULTS)}
+    return joined | {"bill": bill, "borrowed": pl.DataFrame({"date": borrowed}, {"date": pl.Date})}
 
 
 def _compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
     weeks = week.entity_weeks(inputs["days"])
     bill = inputs["bill"]["amount_paise"]
+    unpriced = pl.concat([inputs["unpriced"], week.lapsed_reactive(inputs["reactive_points"])], how="diagonal")
     listed = (
-        Table("unpriced", "Unpriced blocks", inputs["unpriced"]),
+        Table("unpriced", "Unpriced blocks", unpriced),
         Table("quality", "Meter data that needed attention", inputs["quality"], {"treatment": "What was done"}),
     )
     tables = [
@@ -63,22 +67,32 @@ def _compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
         week.pool_table(weeks, inputs["shares"], bill[0] if len(bill) else None),
         *(table for table in listed if table.rows.height),
     ]
-    return Result(tables, week.lines(weeks), gaps(inputs["days"], inputs["unpriced"]))
+    return Result(tables, week.lines(weeks), gaps(inputs["days"], unpriced))
 
 
 def _notes(inputs: Frames) -> list[str]:
     notes = []
-    points = inputs["not_reactive"]["point"].unique().sort()
+    points = inputs["reactive_points"].filter(~pl.col("charged").any().over("point"))["point"].unique().sort()
     if len(points):
         names = ", ".join(points[:_SHOWN_POINTS])
         more = f" and {len(points) - _SHOWN_POINTS} more" if len(points) > _SHOWN_POINTS else ""
-        notes.append(f"No reactive charge on days when a point had no reactive data or nominal voltage: {names}{more}.")
+        notes.append(f"No reactive charge at points with no reactive data or nominal voltage: {names}{more}.")
+    if inputs["borrowed"].height:
+        notes.append(
+            f"With no day-ahead price of their own, these days took the last one: {_days(inputs['borrowed'])}."
+        )
+    if (unbilled := inputs["quality"].filter(quality=UNBILLED)).height:
+        notes.append(f"Energy metered to an entity that was not in force is not billed: {_days(unbilled)}.")
     passed_on = inputs[RULES].filter(key="sign_change.method", value="regional-share").height
     if passed_on and inputs["shares"].is_empty():
         notes.append(
             "There were sign-change violations, but no regional sign-change charge has been imported to share."
         )
     return notes
+
+
+def _days(rows: pl.DataFrame) -> str:
+    return ", ".join(map(str, rows["date"].unique().sort()))
 
 
 def under_other_rules(site: Site, period: Period, pack: str) -> Result:

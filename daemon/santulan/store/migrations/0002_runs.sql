@@ -6,7 +6,8 @@ create table runs (
     account text not null,
     span text not null,
     first_day date not null,
-    digest text not null,
+    digest text not null,  -- Of its figures. A run with the digest of the last statement is no revision.
+    contents text not null,  -- Of all that it stores, inputs too.
     packs jsonb not null,
     layout jsonb not null,
     gaps text[] not null,
