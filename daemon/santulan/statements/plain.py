@@ -70,6 +70,7 @@ def json_document(tables: Sequence[Table]) -> str:
 def cell_text(name: str, dtype: pl.DataType) -> pl.Expr:
     """A column as text for people: Indian digit grouping, Indian time, and no control character."""
     cell = pl.col(name)
+    text: pl.Expr
     if dtype == pl.Boolean:
         text = pl.when(cell).then(pl.lit("yes")).when(~cell).then(pl.lit("no"))
     elif dtype == pl.Datetime:
