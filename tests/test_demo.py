@@ -3,14 +3,18 @@
 import csv
 import re
 import shlex
+from datetime import date, datetime
 from decimal import Decimal
 
 import psutil
 import pytest
 
+from santulan.blocks import IST
+from santulan_simulators.state import State
 from tests.support.broker import Mosquitto
+from tests.support.daemon import scrape
 from tests.support.database import empty_database, timescale_server
-from tests.support.needs import ROOT, real_data, santulan
+from tests.support.needs import ROOT, real_data, santulan, wait_until
 
 
 def table(home, statement, name):
@@ -78,3 +82,13 @@ def test_the_real_week_through_timescale_and_mosquitto_equals_verify(tmp_path):
     # WRPC's published total for this link, twice: as settled here and as billed.
     assert re.search(r"WR-NR .* -33,97,82,302\.66 +-33,97,82,302\.66 +0\.00", printed)
     assert re.search(r"VEDANTA_LIMITED_CG .* 672\n", printed)
+
+
+@pytest.mark.xdist_group("demo")
+def test_the_loss_gauge_is_the_loss_that_the_simulator_put_in(held_demo):
+    state = State(date(2025, 9, 1), 30, meter_change=datetime(2025, 9, 17, 11, tzinfo=IST))
+    name = "transmission_loss_ratio 2025-09"
+    # The dead meter's check meter, which stands in for eight hours, reads a little differently.
+    assert wait_until(lambda: scrape(held_demo.address).get(name)) == pytest.approx(
+        state.loss().percent / 100, abs=1e-5
+    )

@@ -57,8 +57,7 @@ def _root(
 
 
 for _name in COMMAND_MODULES:
-    if (Path(__file__).parent / f"{_name}.py").exists():
-        importlib.import_module(f"santulan.cli.{_name}").register(app)
+    importlib.import_module(f"santulan.cli.{_name}").register(app)
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """An entity's week as SVG charts. They are only drawn, never summed, so they may use floats."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 import polars as pl
@@ -15,22 +16,29 @@ _BLUE, _ORANGE = "#1f5f99", "#d9741a"
 def week_charts(blocks: pl.DataFrame) -> dict[str, tuple[str, bytes]]:
     """A caption and a picture, by name. A missing block leaves a hole in its line."""
     ordered = blocks.sort("date", "block")
+    days = tuple(f"{day:%a %d %b}" if block == 1 else "" for day, block in ordered.select("date", "block").iter_rows())
     power = {name.capitalize(): ordered[f"{name}_wh"] * BLOCKS_PER_HOUR / 1e6 for name in ("schedule", "actual")}
-    frequency = {"Frequency": ordered["frequency_millihz"] / 1000}
     total = ordered["total_paise"] / 100
     charges = {"Receivable": total.clip(lower_bound=0), "Payable": total.clip(upper_bound=0)}
     return {
-        "energy": ("Schedule against actual, MW", _chart(ordered, power, (_ORANGE, _BLUE))),
-        "frequency": ("Frequency, Hz", _chart(ordered, frequency, (_BLUE,), value_formatter="{:.2f}".format)),
-        "charges": ("Charge in each block, Rs", _chart(ordered, charges, (_BLUE, _ORANGE), fill=True)),
+        "energy": ("Schedule against actual, MW", _chart(days, power, (_ORANGE, _BLUE))),
+        "frequency": ("Frequency, Hz", _frequency_chart(days, tuple(ordered["frequency_millihz"]))),
+        "charges": ("Charge in each block, Rs", _chart(days, charges, (_BLUE, _ORANGE), fill=True)),
     }
+
+
+@lru_cache(maxsize=1)
+def _frequency_chart(days: tuple[str, ...], millihz: tuple[int | None, ...]) -> bytes:
+    """It is the same for every entity of a week."""
+    hertz = pl.Series(millihz, dtype=pl.Int64) / 1000
+    return _chart(days, {"Frequency": hertz}, (_BLUE,), value_formatter="{:.2f}".format)
 
 
 def _axis_label(value: float) -> str:
     return indian(round(value)) if abs(value) >= 100 else f"{value:.3g}"
 
 
-def _chart(blocks: pl.DataFrame, series: Mapping[str, pl.Series], colours: tuple[str, ...], **options: Any) -> bytes:
+def _chart(days: tuple[str, ...], series: Mapping[str, pl.Series], colours: tuple[str, ...], **options: Any) -> bytes:
     style = pygal.style.Style(
         background="white",
         plot_background="white",
@@ -63,7 +71,6 @@ def _chart(blocks: pl.DataFrame, series: Mapping[str, pl.Series], colours: tuple
         margin_bottom=28,
         **{"value_formatter": _axis_label} | options,
     )
-    days = [f"{day:%a %d %b}" if block == 1 else "" for day, block in blocks.select("date", "block").iter_rows()]
     chart.x_labels, chart.x_labels_major = days, [label for label in days if label]
     for name, values in series.items():
         chart.add(name, values.to_list())
