@@ -1,6 +1,7 @@
 """The embedded PostgreSQL that a site without a database URL keeps in its folder."""
 
 import hashlib
+import os
 import re
 import subprocess
 import warnings
@@ -18,6 +19,7 @@ POSTGRES_VERSION = 16
 # The server trusts whoever reaches its socket, so only its own user, and root, may.
 _PRIVATE_SOCKET = "unix_socket_permissions = 0700\n"
 _LONGEST_SOCKET_FOLDER = 85
+_LOCK_FILE = ".database.lock"
 
 
 @contextmanager
@@ -31,6 +33,8 @@ def embedded_database(home: Path) -> Iterator[str]:
     home.mkdir(parents=True, exist_ok=True)
     try:
         server = postgres_server.get_server(home / FOLDER, start=False, postgres_version=POSTGRES_VERSION)
+        # The package's own lock is one file for the whole machine, which only its first user can open.
+        server._lock = type(server._lock)(home.absolute() / _LOCK_FILE)
         with server._lock:
             server.ensure_pgdata_inited()
             options = server.pgdata / "postgresql.auto.conf"
@@ -49,10 +53,12 @@ def embedded_database(home: Path) -> Iterator[str]:
                 users.put([pid for pid in users._get() if psutil.pid_exists(pid)])
 
 
-def _socket_folder(data: Path, runtime: Path) -> Path:
+def _socket_folder(data: Path, _runtime: Path) -> Path:
     """The package hands this path to a shell unquoted, so a site folder with a space in it needs another."""
     if re.fullmatch(rf"[\w./-]{{1,{_LONGEST_SOCKET_FOLDER}}}", str(data), re.ASCII):
         return data
-    folder = runtime / hashlib.sha256(bytes(data)).hexdigest()[:12]
-    folder.mkdir(parents=True, exist_ok=True)
+    folder = Path("/tmp") / f"santulan-{os.geteuid()}-{hashlib.sha256(bytes(data)).hexdigest()[:12]}"
+    folder.mkdir(mode=0o700, exist_ok=True)
+    if folder.lstat().st_uid != os.geteuid():
+        raise Refusal(f"{folder} belongs to another user, so the database's socket cannot go there: remove it")
     return folder
