@@ -126,7 +126,8 @@ def test_the_image_is_not_root_and_is_built_from_the_source_alone():
 def test_systemd_finds_the_unit_sound_and_well_confined(tmp_path):
     analyze, unit = program("systemd-analyze"), tmp_path / "santulan.service"
     text = (DEPLOY / "systemd" / unit.name).read_text()
-    unit.write_text(text.replace("/opt/santulan/bin", str(Path(sys.executable).parent)))
+    (tmp_path / "bin").symlink_to(Path(sys.executable).parent)  # The checkout's own path may have a space in it.
+    unit.write_text(text.replace("/opt/santulan/bin", str(tmp_path / "bin")))
     verified = subprocess.run([analyze, "verify", unit], capture_output=True, text=True)
     assert verified.returncode == 0 and unit.name not in verified.stderr, verified.stderr
     # An exposure of at most 2.0 out of 10.
