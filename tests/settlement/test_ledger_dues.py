@@ -50,6 +50,26 @@ def test_unpaid_interest_bears_none_and_puts_no_later_bill_in_default():
     assert (dues.owes_paise, [debt.days_late for debt in dues.debts]) == (20_000, [5, 0])
 
 
+def test_who_has_paid_a_late_bill_and_its_interest_has_nothing_overdue():
+    # Five days on Rs 1 lakh are Rs 200. The next bill is out, and is due on day 17.
+    entries = [bill(0, 10**7), bill(7, 10**6, "deviation/B/R0"), receipt(15, 10**7 + 20_000)]
+    for days in (15, 17):
+        dues = follow(entries, on(days))
+        assert (dues.overdue_paise, dues.owes_paise) == (0, 10**6)
+
+
+def test_a_bill_paid_early_is_not_made_late_by_older_interest():
+    entries = [bill(0, 10**7), bill(7, 10**6, "deviation/B/R0"), receipt(15, 10**7), receipt(16, 10**6)]
+    dues = follow(entries, on(18))
+    assert (dues.overdue_paise, [debt.days_late for debt in dues.debts]) == (20_000, [5, 0])
+
+
+def test_interest_paid_under_its_statement_stays_paid_when_the_next_bill_is_late():
+    entries = [bill(0, 10**7), bill(7, 10**6, "deviation/B/R0"), receipt(15, 10**7 + 20_000, "deviation/A/R0")]
+    (late,) = follow(entries, on(27)).open
+    assert (late.unpaid_paise, late.interest_paise) == (10**6, 4000)
+
+
 AMOUNTS = st.dictionaries(st.integers(0, 70), st.integers(1, 10**11), max_size=6)
 
 
@@ -76,3 +96,14 @@ def test_each_years_interest_is_the_same_whenever_the_job_runs(billed, paid, run
         return [sum(e.amount_paise for e in interest if (e.date.month == 3) == old) for old in (True, False)]
 
     assert by_year(runs) == by_year([])
+
+
+@given(AMOUNTS, AMOUNTS, st.integers(0, 90))
+def test_what_is_overdue_is_late_bills_and_interest_less_all_that_was_paid(billed, paid, today):
+    def short(night):
+        fallen_due = sum(paise for day, paise in billed.items() if day + 10 <= night)
+        return fallen_due - sum(paise for day, paise in paid.items() if day <= night)
+
+    entries = [bill(day, paise, f"deviation/{day}/R0") for day, paise in billed.items()]
+    dues = follow(standing([*entries, *(receipt(*each) for each in paid.items())]), on(today))
+    assert dues.overdue_paise == max(short(today - 1) - paid.get(today, 0) + dues.interest_paise, 0)

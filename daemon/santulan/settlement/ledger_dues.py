@@ -69,11 +69,13 @@ class Dues:
         return sum(debt.interest_paise for debt in self.debts)
 
 
-def follow(entries: Iterable[Entry], as_of: date) -> Dues:
+def follow(entries: Iterable[Entry], as_of: date, *, interest_last: bool = False) -> Dues:
     """`entries` are one party's standing ones. Booked interest is left out and worked afresh, so the
     result does not depend on when a job ran.
 
-    A credit meets the bill that it names, then the bills that fall due first, then interest.
+    A credit meets the bill that it names, then late bills from the oldest, then interest, then the other bills.
+    A draw, or a receipt that names a bill, is judged on its own day. Any other credit is judged on `as_of`, so
+    that it neither leaves interest overdue by paying a bill early, nor puts a bill in default by paying interest.
     """
     dues = Dues()
     credit: Entry | None = None
@@ -87,23 +89,32 @@ def follow(entries: Iterable[Entry], as_of: date) -> Dues:
             dues.debts.append(Debt(entry, as_of, -entry.amount_paise))
             dues.open.append(dues.debts[-1])
         if credit and dues.credit_paise and dues.open:
-            dues.credit_paise = _spend(dues.credit_paise, credit, entry.date, dues.open)
+            judged_on = date.max if interest_last else entry.date if credit.against else as_of
+            dues.credit_paise = _spend(dues.credit_paise, credit, entry.date, dues.open, judged_on)
             dues.open = [debt for debt in dues.open if debt.unpaid_paise or debt.interest_unpaid_paise]
     return dues
 
 
-def _spend(amount: int, credit: Entry, day: date, debts: Sequence[Debt]) -> int:
-    ordered = sorted(debts, key=lambda debt: (not _names(credit, debt.entry), debt.due_on or debt.entry.date))
-    for debt in ordered:
-        if part := min(amount, debt.unpaid_paise):
-            debt.met.append((credit, day, part))
-            debt.unpaid_paise -= part
-            amount -= part
+def _spend(amount: int, credit: Entry, day: date, debts: Sequence[Debt], judged_on: date) -> int:
+    def place(debt: Debt) -> tuple[bool, date]:
+        return not _names(credit, debt.entry), debt.due_on or debt.entry.date
+
+    ordered = sorted(debts, key=place)
+    amount = _meet(amount, credit, day, (debt for debt in ordered if place(debt) < (True, judged_on)))
     for debt in ordered:
         if not debt.unpaid_paise and debt.interest_left_paise is None:
             debt.interest_left_paise = debt.interest_paise
         if part := min(amount, debt.interest_left_paise or 0):
             debt.interest_left_paise = debt.interest_unpaid_paise - part
+            amount -= part
+    return _meet(amount, credit, day, ordered)
+
+
+def _meet(amount: int, credit: Entry, day: date, debts: Iterable[Debt]) -> int:
+    for debt in debts:
+        if part := min(amount, debt.unpaid_paise):
+            debt.met.append((credit, day, part))
+            debt.unpaid_paise -= part
             amount -= part
     return amount
 

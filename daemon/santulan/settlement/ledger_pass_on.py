@@ -40,7 +40,8 @@ def pass_on(
         # A payout passes money on, and so does a charge that is set off against the agency's share.
         debits = (e for e in accounts[party] if e.amount_paise < 0 and e.kind != "interest" and e.subject not in own)
         paid = [Entry(e.book, "receipt", e.date, party, -e.amount_paise) for e in debits]
-        found[party] = follow(sorted([*shares, *paid], key=lambda entry: entry.date), as_of)
+        # The surcharge on delay is not booked, so no payout is meant for it.
+        found[party] = follow(sorted([*shares, *paid], key=lambda entry: entry.date), as_of, interest_last=True)
     return found
 
 
