@@ -7,6 +7,7 @@ from threading import Barrier
 
 import pytest
 
+from santulan.blocks import Period
 from santulan.errors import InvalidFile, Refusal
 from santulan.store.sorting import Counts
 from santulan.workflows import fund_acts as acts
@@ -152,6 +153,44 @@ def test_an_lc_is_drawn_only_for_what_is_overdue_and_left(billed):
     refused("issue a revision", acts.reverse, site, 1, "no")
 
 
+def test_one_draw_clears_a_default_and_its_interest_though_the_next_bill_is_out(desk):
+    desk.load("lcs", LCS, "L1,NORTH,5000000,2025-01-01,2025-12-31")
+    bill(desk, "2025-07-28", "2025-08-05", {"NORTH": -1_000_000}, pack="cerc-2024")
+    bill(desk, "2025-08-04", "2025-08-12", {"NORTH": -500_000}, pack="cerc-2024")
+    assert acts.draw_lc(desk.site, "NORTH", None, "D1").amount_paise == 100_200_000  # Five days at Rs 400.
+    refused("overdue on 2025-08-20 is Rs 0.00", acts.draw_lc, desk.site, "NORTH", None, "D2")
+    set_clock(desk, "2025-08-25")
+    assert acts.draw_lc(desk.site, "NORTH", None, "D2").amount_paise == 50_060_000  # Three days at Rs 200.
+
+
+def test_the_lc_in_force_is_restored_before_one_that_has_expired(billed):
+    billed.load("lcs", LCS, "OLD,NORTH,400000,2025-01-01,2025-08-17", "NEW,NORTH,1000000,2025-08-18,2026-08-17")
+    acts.draw_lc(billed.site, "NORTH", None, "D1", on=date(2025, 8, 16))
+    acts.draw_lc(billed.site, "NORTH", None, "D2")
+    restored = acts.restore_lc(billed.site, "NORTH", None)
+    assert (restored.against, restored.amount_paise) == ("NEW", 8 * LAKH)
+
+
+def test_an_lc_secures_one_entity(desk):
+    first, renewal = "L1,{},1000000,2024-01-01,2024-12-31", "L1,{},1000000,2025-01-01,2025-12-31"
+    with pytest.raises(InvalidFile, match="row 3, column entity: LC L1 is NORTH's"):
+        desk.load("lcs", LCS, first.format("NORTH"), renewal.format("SOUTH"))
+    desk.load("lcs", LCS, first.format("NORTH"))
+    with pytest.raises(InvalidFile, match="LC L1 is NORTH's"):
+        desk.load("lcs", LCS, renewal.format("SOUTH"))
+    desk.load("lcs", LCS, first.format("SOUTH"), renewal.format("SOUTH"), reason="it was SOUTH's all along")
+    assert report(desk, "lc", "entity", "held_rs") == ["EAST,0.00", "NORTH,0.00", "SOUTH,1000000.00"]
+
+
+def test_a_second_dispute_cannot_be_dated_inside_the_first(billed):
+    site, book = billed.site, {"book": "deviation"}
+    acts.raise_dispute(site, "NORTH", R0, None, "Meter clock", on=date(2025, 8, 10), **book)
+    acts.close_dispute(site, "NORTH", R0, "Upheld", on=date(2025, 8, 18), **book)
+    refused("cannot come before", acts.raise_dispute, site, "NORTH", R0, LAKH, "CT", on=date(2025, 8, 15), **book)
+    acts.raise_dispute(site, "NORTH", R0, LAKH, "CT", on=date(2025, 8, 18), **book)
+    assert report(billed, "disputes", "grounds", "outcome") == ["Meter clock,Upheld", "CT,"]
+
+
 def test_a_dispute_is_recorded_and_leaves_the_bill_due(billed):
     site, book = billed.site, {"book": "deviation"}
     refused("had not billed", acts.raise_dispute, site, "NORTH", "deviation/2025-07-21/R0", None, "Why", **book)
@@ -191,6 +230,46 @@ def test_interest_is_booked_once_and_given_back_when_a_payment_comes_to_light(de
     assert acts.pay_out(desk.site, "NORTH", None, "P1", ["DDO"]).amount_paise == -2000
 
 
+def test_the_metrics_equal_the_working_whether_live_or_from_the_day_job(desk):
+    desk.load("lcs", LCS, "LN,NORTH,1500000,2025-01-01,2025-12-31", "LS,SOUTH,1000000,2025-01-01,2025-12-31")
+    bill(desk, "2025-04-07", "2025-04-17", {"NORTH": -5_000_000})  # It ended before May, so it sizes no LC.
+    bill(desk, "2025-06-02", "2025-06-12", {"NORTH": -900_000})
+    bill(desk, "2025-07-07", "2025-07-17", {"NORTH": -1_200_000, "SOUTH": 300_000})
+    bill(desk, "2025-08-04", "2025-08-14", {"NORTH": -70_000, "EAST": -40_000})  # Due on the 21st.
+    bill(desk, "2025-05", "2025-06-05", {"NORTH": -80_000}, pack="merc-2016")  # Due on 5 July.
+    receive(desk, "U1,NORTH,2025-04-20,5000000", "U2,NORTH,2025-06-15,900000", "U3,NORTH,2025-07-20,450000.25")
+    acts.draw_lc(desk.site, "NORTH", 2 * LAKH, "D1")
+    # Overdue: 12,00,000 - 4,50,000.25 - 2,00,000, and 80,000 with two months begun at 1.25%.
+    # NORTH must hold 12 + 9 lakh, and holds 15 - 2.
+    working = {"NORTH": 54_999_975 + 8_200_000}, {"EAST": 10 * LAKH, "NORTH": 8 * LAKH, "SOUTH": 0}
+    assert fund_figures(desk.site) == working
+    daily(desk.site)
+    assert fund_figures(desk.site) == working
+    set_clock(desk, "2025-08-22")
+    assert fund_figures(desk.site).overdue_paise == {"NORTH": 63_199_975 + 7_000_000, "EAST": 4_000_000}
+
+
+def test_the_funds_statement_asks_for_interest_only_where_booking_it_would_help(desk):
+    def notes(period):
+        return list(REPORTS["fund"](desk.site, period, None)[0].notes)
+
+    bill(desk, "2025-07-07", "2025-07-15", {"NORTH": -100_000}, pack="cerc-2024")  # Rs 40 a day from 25 July.
+    assert notes(None) == ["Interest of Rs 1,040.00 is not yet booked: run `santulan fund interest`."]
+    daily(desk.site)
+    assert notes(None) == []
+    assert notes(Period.parse("month", "2025-07")) == [
+        "Interest of Rs 240.00 to 2025-07-31 is left out: it is booked under a later date."
+    ]
+    refused("has not begun", notes, Period.parse("year", "2026-27"))
+
+
+@pytest.mark.parametrize(("received", "cause"), [("2024-08-05", "before the week"), ("2025-08-21", "in the future")])
+def test_a_regional_bill_with_an_impossible_date_is_not_booked(desk, received, cause):
+    with pytest.raises(InvalidFile, match=f"column received_on: is {cause}"):
+        desk.load("regional-bills", "week,received_on,amount_rs", f"2025-07-28,{received},-90000")
+    assert report(desk, "ledger", "kind") == []
+
+
 def test_the_regional_bill_is_settled_through_the_fund(billed):
     header = "week,received_on,amount_rs"
     billed.load("regional-bills", header, "2025-07-28,2025-08-05,-90000")
@@ -213,6 +292,13 @@ def test_delhis_collections_are_passed_on_in_three_working_days(desk):
         "SLDC,2025-08-13,5000.00,0.00,62.50",
         "SLDC,2025-08-19,15000.00,0.00,0.00",
     ]
+
+
+def test_what_is_passed_on_early_is_not_taken_for_an_older_surcharge(desk):
+    bill(desk, "2025-07", "2025-08-01", {"MILL": -100_000, "DTL": 100_000}, pack="derc-2008")
+    receive(desk, "U1,MILL,2025-08-04,40000,transmission", "U2,MILL,2025-08-19,60000,transmission")
+    acts.pay_out(desk.site, "DTL", None, "P1", ["DDO"], book="transmission")
+    assert report(desk, "pass-on", "unpaid_rs", "interest_unpaid_rs") == ["0.00,500.00", "0.00,0.00"]
 
 
 def test_every_report_stands_on_an_empty_ledger_and_refuses_a_stranger(desk):

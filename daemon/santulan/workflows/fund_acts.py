@@ -8,7 +8,7 @@ from datetime import date
 from santulan.errors import Refusal
 from santulan.kinds.fund import BOOKS, DEVIATION_BOOK
 from santulan.kinds.master import ISTS
-from santulan.settlement.credit import Position
+from santulan.settlement.credit import Position, in_force
 from santulan.settlement.ledger import (
     Entry,
     EntryKind,
@@ -164,7 +164,8 @@ def restore_lc(site: Site, entity: str, paise: int | None, *, lc: str | None = N
         own = act.of(entity)
         _refuse_before_last(own, act.books.day, "lc-draw", "lc-restore")
         drawn = outstanding(own, "lc-draw", "lc-restore")
-        lc = lc or next(iter(drawn), None)
+        valid = {letter.lc for letter in in_force(act.books.letters, act.books.day)}
+        lc = lc or max(drawn, key=lambda each: each in valid, default=None)
         most = sum(amount for _, amount in drawn.get(lc or "", ()))
         paise = _amount(paise, most, f"what is drawn on {f'LC {lc}' if lc else 'any LC'} of {entity} and not restored")
         return act.post(Entry(DEVIATION_BOOK, "lc-restore", act.books.day, entity, paise, against=lc))
@@ -189,6 +190,7 @@ def raise_dispute(
             raise Refusal(f"{statement} had not billed {party} by {day}: `santulan report ledger` gives its statements")
         if statement in outstanding(own, "dispute", "dispute-closed"):
             raise Refusal(f"{party} has a dispute open on {statement}: close it first")
+        _refuse_before_last([e for e in own if e.against == statement], day, "dispute-closed")
         # An entity may claim that it should receive more than a statement gave it, so the bill is no bound.
         paise = _amount(paise, paise or abs(bill.amount_paise), f"the amount of {statement}")
         return act.post(Entry(book, "dispute", day, party, paise, against=statement, memo=_said(grounds, "reason")))

@@ -4,15 +4,16 @@ from collections.abc import Iterator, Sequence
 
 import polars as pl
 
+from santulan.blocks import DAY
 from santulan.errors import Problem
 from santulan.files.parsed import Parsed
-from santulan.kinds.fund import DEVIATION_BOOK, RECEIPTS
+from santulan.kinds.fund import DEVIATION_BOOK, LCS, RECEIPTS
 from santulan.kinds.inputs import REGIONAL_BILLS
 from santulan.kinds.master import ENTITIES, ISTS
 from santulan.settlement.ledger import Entry, bank_key, reversal, standing
 from santulan.store import inputs, ledger
 from santulan.store.sorting import Sorted
-from santulan.workflows.import_steps import Importing, Steps
+from santulan.workflows.import_steps import Importing, Steps, problems
 
 REGIONAL = "regional"
 
@@ -65,6 +66,25 @@ def _book_receipts(work: Importing, saved: Sorted) -> None:
     _replace(work, receipts)
 
 
+def _check_lcs(work: Importing, parsed: Parsed) -> Iterator[Problem]:
+    """An amendment under another entity would make one LC count as the security of both."""
+    kept = inputs.current(work.connection, LCS).join(parsed.rows, on=list(LCS.key), how="anti")
+    holders = dict(kept.select("lc", "entity").iter_rows())
+    for row, lc, entity in parsed.rows.select("row", "lc", "entity").iter_rows():
+        if (holder := holders.setdefault(lc, entity)) != entity:
+            cause = f"LC {lc} is {holder}'s: correct the entity, or give this LC a name of its own"
+            yield Problem(parsed.file, row, "entity", cause)
+
+
+def _check_regional(work: Importing, parsed: Parsed) -> list[Problem]:
+    """The day on which it came is its date in the ledger, and starts the weekly statement's deadline."""
+    came = pl.col("received_on")
+    return [
+        *problems(parsed, came < pl.col("date") + 6 * DAY, "received_on", "is before the week's end: correct it"),
+        *problems(parsed, came > work.site.today(), "received_on", "is in the future: import a bill once it has come"),
+    ]
+
+
 def _book_regional(work: Importing, saved: Sorted) -> None:
     """The fund settles with the regional pool, which it calls ISTS. What the state is to receive, ISTS owes."""
     rows = pl.concat([saved.new, saved.corrections]).select("date", "received_on", "amount_paise")
@@ -89,5 +109,6 @@ def _replace(work: Importing, new: Sequence[Entry]) -> None:
 
 STEPS: dict[str, Steps] = {
     RECEIPTS.name: Steps(check=_check_receipts, saved=_book_receipts),
-    REGIONAL_BILLS.name: Steps(saved=_book_regional),
+    LCS.name: Steps(check=_check_lcs),
+    REGIONAL_BILLS.name: Steps(check=_check_regional, saved=_book_regional),
 }

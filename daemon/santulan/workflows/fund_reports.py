@@ -206,6 +206,8 @@ def pass_on_report(site: Site, period: Period | None, entity: str | None) -> lis
 def fund_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
     if entity is not None:
         raise Refusal("the fund's statement is of the whole fund: for one entity, use `santulan report ledger`")
+    if period and period.first > site.today():
+        raise Refusal(f"{period} has not begun: give a period that has")
     return year_statement(site, _books(site, period, None), period or Period.of("year", site.today()))
 
 

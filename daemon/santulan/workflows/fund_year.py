@@ -35,7 +35,11 @@ def year_statement(site: Site, books: Books, period: Period) -> list[Table]:
     with site.database.connection() as connection:
         posted = ledger.posted(connection, books.day).with_columns(earlier=pl.col("date") < period.first)
     unbooked = -sum(paise for entries in books.accounts.values() for _, paise in interest_to_book(entries, books.day))
-    behind = f"Interest of Rs {indian(rupees(unbooked))} is not yet booked: run `santulan fund interest`."
+    behind = f"Interest of Rs {indian(rupees(unbooked))} "
+    if books.day in (site.today(), Period.of("year", books.day).last):  # The only days under which it is booked.
+        behind += "is not yet booked: run `santulan fund interest`."
+    else:
+        behind += f"to {books.day} is left out: it is booked under a later date."
     title = f"Receipts and payments, {period.first} to {books.day}"
     item = {"book": "Book", "item": "Item", "amount_rs": "Amount Rs"}
     return [
