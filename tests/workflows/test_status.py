@@ -65,6 +65,15 @@ def test_a_week_from_missing_readings_to_its_revision(desk):
     assert stage("revision") == ["late,2025-09-07,A complete draft is ready to issue"]
 
 
+def test_an_entity_is_told_of_a_week_in_which_no_meter_was_read(desk):
+    fund.connect(desk, ["NORTH"])
+    fund.schedule(desk, ["NORTH"], WEEK)
+    assert lines(desk, "readings", "entity", "detail") == [",By 12:00. No meter has a reading"]
+    assert "readings,By 12:00. Blocks missing: NORTH (672)" in fund.cells(
+        status(desk.site, entity="NORTH"), "topic", "detail"
+    )
+
+
 def test_a_meter_is_asked_only_for_the_blocks_that_it_served(desk):
     desk.load("points", "point,from,to", "P,GRID,NORTH")
     desk.load("meters", "meter,point,role,valid_from,valid_to", "OLD,P,main,,2025-07-29", "NEW,P,main,2025-07-30,")

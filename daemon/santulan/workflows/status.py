@@ -29,11 +29,16 @@ def status(site: Site, on: date | None = None, entity: str | None = None) -> Tab
         site = replace(site, now=lambda: block_start(on))
     with site.database.snapshot() as connection:
         books = Books.load(site, connection, site.today())
-        if entity and entity not in books.entities["entity"] and all(party != entity for _, party in books.accounts):
+        if (
+            entity is not None
+            and entity not in books.entities["entity"]
+            and all(party != entity for _, party in books.accounts)
+        ):
             raise Refusal(f"{entity} is no entity and has no account in the ledger: check the name")
         sound, items = _packs(books)
         deadlines = Deadlines(books.calendar, sound, site.now())
-        items += [*account_items(site, connection, deadlines), *fund_items(connection, books, deadlines)]
+        items += account_items(site, connection, deadlines, by_entity=entity is not None)
+        items += fund_items(connection, books, deadlines)
     order = get_args(State)
     items.sort(key=lambda i: (order.index(i.state), i.due_on or date.max, i.topic, i.subject, i.entity or ""))
     assumed = sorted({rule.key for rule in books.calendar.rules.used() if rule.basis == "assumed"})

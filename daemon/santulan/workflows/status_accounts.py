@@ -38,7 +38,7 @@ class _Progress:
     regional: dict[date, date]  # When each week's regional statement came.
 
 
-def account_items(site: Site, connection: Connection, deadlines: Deadlines) -> Iterator[Item]:
+def account_items(site: Site, connection: Connection, deadlines: Deadlines, *, by_entity: bool) -> Iterator[Item]:
     today = site.today()
     spans = {account.span for account in ACCOUNTS.values()}
     bills = inputs.current(connection, REGIONAL_BILLS).filter(pl.col("received_on") <= today)
@@ -57,7 +57,7 @@ def account_items(site: Site, connection: Connection, deadlines: Deadlines) -> I
     master = load_master(connection)
     for week in _ended(Period.of("week", first), today):
         if (DEVIATION.name, week.first) not in progress.issued:
-            yield from _readings(connection, deadlines, master, week)
+            yield from _readings(connection, deadlines, master, week, by_entity=by_entity)
     for account in ACCOUNTS.values():
         periods = {*_ended(Period.of(account.span, first), today)}
         periods |= {Period.of(account.span, day) for name, day in progress.issued if name == account.name}
@@ -72,8 +72,13 @@ def _ended(period: Period, today: date) -> Iterator[Period]:
         period = period.next()
 
 
-def _readings(connection: Connection, deadlines: Deadlines, master: Master, week: Period) -> Iterator[Item]:
-    """One line for each entity, naming its meters that lack a block of the week."""
+def _readings(
+    connection: Connection, deadlines: Deadlines, master: Master, week: Period, *, by_entity: bool
+) -> Iterator[Item]:
+    """One line for each entity, naming its meters that lack a block of the week.
+
+    A week with no reading at all takes a single line, unless the lines are wanted `by_entity`.
+    """
     start, end = (pl.lit(moment).dt.convert_time_zone("UTC") for moment in (week.start, week.end))
 
     def in_week(rows: pl.DataFrame) -> pl.DataFrame:
@@ -96,7 +101,7 @@ def _readings(connection: Connection, deadlines: Deadlines, master: Master, week
         .filter(pl.col("missing") > 0)
     )
     due = deadlines.after("readings", week.last)
-    if read.is_empty():
+    if read.is_empty() and not by_entity:
         yield deadlines.item(due, "missing", "readings", str(week), "No meter has a reading")
         return
     ends = points.unpivot(["from_party", "to_party"], index="point", value_name="entity").select("point", "entity")
