@@ -82,6 +82,48 @@ def test_a_correction_to_march_shows_in_april_but_not_in_the_new_years_total(des
     assert "adjustments" not in tables(desk, MAY)
 
 
+def test_a_correction_after_march_is_issued_revises_the_years_plf(desk):
+    february = MARCH.previous()
+    station(desk, february, MARCH)
+    issued(desk, february)
+    march = issued(desk, MARCH).statement
+    assert tables(desk, MARCH)["incentive"]["plf_percent"].to_list() == [72]
+    desk.load("coal-stocks", "entity,date,stock_mt", "G,2025-02-01,1")
+    assert not issued(desk, MARCH).new
+    rows = (f"G,{day},{block},40,1" for day, block in blocks(february.first))
+    desk.load("schedules", "entity,date,block,schedule_mwh,revision", *rows)
+    revised = tables(desk, MARCH)
+    assert revised["incentive"]["plf_percent"].to_list() == [52]  # (40 + 90) / (2 x 125)
+    assert revised["energy"]["implemented_mwh"].to_list() == [96 * 90, 96 * 130]
+    assert issued(desk, MARCH).statement.number == "energy/2025-03/R1"
+    with desk.site.database.connection() as connection:
+        first = runs.run(connection, march.run_id)
+    assert recompute(desk.site, first) == []
+
+
+def test_an_earlier_figure_that_has_gone_missing_is_not_adjusted_to_zero(desk):
+    station(desk, APRIL, MAY)
+    issued(desk, APRIL)
+    desk.load("entities", "entity,class,rules,valid_from,valid_to", "G,seller,wberc-2020,2025-04-02,2025-04-02")
+    assert set(tables(desk, MAY)["adjustments"].select("now", "adjustment").rows()) == {(None, None)}
+
+
+def test_a_station_that_is_withdrawn_is_adjusted_by_all_that_it_had(desk):
+    station(desk, APRIL, MAY)
+    issued(desk, APRIL)
+    desk.load("entities", "entity,class,rules", "TOWN,buyer,wberc-2020")
+    row = "G,infirm,wberc-2020,2025-04-01,2025-04-01"
+    desk.load("entities", "entity,class,rules,valid_from,valid_to", row, reason="not yet commercial")
+    assert set(tables(desk, MAY)["adjustments"]["adjustment"]) == {-96 * 90, -96 * 100, -24 * 90, -96}
+
+
+@pytest.mark.parametrize(("kind", "header"), [("declarations", DECLARED), ("demonstrations", SHOWN)])
+def test_a_row_under_the_wrong_entity_is_refused_since_it_could_not_be_withdrawn(desk, kind, header):
+    desk.load("entities", "entity,class,rules", "TOWN,buyer,wberc-2020")
+    with pytest.raises(InvalidFile, match="TOWN is not among the stations"):
+        desk.load(kind, header, "TOWN,2025-04-01,1,100")
+
+
 def test_missing_is_never_zero_and_holds_up_later_months(desk):
     station(desk, APRIL, MAY)
     desk.load("entities", "entity,class,rules,valid_from,valid_to", "G,seller,wberc-2020,2025-04-02,2025-04-02")

@@ -8,6 +8,8 @@ from santulan.kinds.model import BLOCK, DATE, ENTITY, KNOWN_ENTITY, Field, Kind,
 # These rows are dated as master data is.
 _VALIDITY = [field for field in METERS.fields if field.type in ("from", "until")]
 _ORDERED = [check for check in METERS.checks if check.header == "valid_to"]
+# A declaration makes its entity a station in that month's account, and cannot be withdrawn.
+_KNOWN_STATION = (("entity", "stations"),)
 
 STATIONS = Kind(
     "stations",
@@ -35,7 +37,7 @@ DECLARATIONS = Kind(
         energy("notional", signed=False, power="notional_mw"),
         Field("revision", "number", high=9999, default=0),
     ),
-    refers=KNOWN_ENTITY,
+    refers=_KNOWN_STATION,
 )
 
 DEMONSTRATIONS = Kind(
@@ -50,7 +52,7 @@ DEMONSTRATIONS = Kind(
         energy("demonstrated", required=True, signed=False, power="demonstrated_mw"),
         money("penalty", required=False),
     ),
-    refers=KNOWN_ENTITY,
+    refers=_KNOWN_STATION,
     fills=True,
 )
 

@@ -150,7 +150,10 @@ def adjustments_table(carried: pl.DataFrame, earlier: pl.DataFrame, reasons: pl.
     was, now = pl.col("was"), pl.col("now")
     earlier = earlier.join(carried, on="month", how="semi")
     changed = figures(carried, "was").join(figures(earlier, "now"), on=[*_KEY, "item"], how="full", coalesce=True)
-    changed = changed.filter(was.ne_missing(now))
+    # A blank counts as nothing where the item does not apply, but not where its input is missing.
+    lacks = [((pl.col(kind) > 0) & pl.col(item).is_null()).alias(_shown(item)) for item, (kind, _) in _ITEMS.items()]
+    missing = earlier.select(*_KEY, *lacks).unpivot(index=_KEY, variable_name="item", value_name="missing")
+    changed = changed.filter(was.ne_missing(now)).join(missing, on=[*_KEY, "item"], how="left")
     explained = (
         changed.select(_KEY)
         .unique()
@@ -165,7 +168,7 @@ def adjustments_table(carried: pl.DataFrame, earlier: pl.DataFrame, reasons: pl.
         pl.col("item").replace({_shown(item): heading for item, (_, heading) in _ITEMS.items()}),
         was,
         now,
-        adjustment=now.fill_null(0) - was.fill_null(0),
+        adjustment=pl.when(pl.col("missing").ne_missing(True)).then(now.fill_null(0) - was.fill_null(0)),
         explanation=pl.col("explanation").fill_null("The rules or settings for that month were changed"),
     )
     note = "The year to date includes the adjustments to this year's months. The month's own figures do not."

@@ -58,7 +58,9 @@ def _load(site: Site, period: Period) -> Frames:
     with site.database.connection() as connection:
         blocks = runs.frame(connection, own, runs.INPUT + "blocks")
         # Once a month is issued, corrections to earlier ones belong to the next month, and not to its revisions.
-        if first := _first_statement(connection, period):
+        # But no later month carries a year's totals, PLF and reliability index, so March is revised for them.
+        closes_year = period.last == Period.of("year", period.first).last
+        if not closes_year and (first := _first_statement(connection, period)):
             history = {name: runs.frame(connection, first.run_id, runs.INPUT + name) for name in _HISTORY}
             return {"blocks": blocks, **history}
         no_totals = runs.frame(connection, own, runs.RESULT + "own").clear()
