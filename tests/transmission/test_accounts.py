@@ -12,6 +12,7 @@ from santulan.workflows.accounts import ACCOUNTS
 from santulan.workflows.issue import issue
 from santulan.workflows.transmission_metrics import latest_loss
 from santulan.workflows.transmission_reports import loss_year
+from tests.support.desk import blocks
 from tests.transmission.month import (
     EXAMPLES,
     OCTOBER,
@@ -152,6 +153,31 @@ def test_the_regional_account_stands_in_for_the_ties(desk):
     assert "On 9 days the regional account stands in" in tables["loss"].notes[0]
     with pytest.raises(InvalidFile, match="row 2, column date: overlaps the figure from 2025-09-08"):
         desk.load("regional-energy", header, "2025-09-14,7,1")
+
+
+def test_a_site_with_no_tie_meters_waits_for_each_regional_week(desk):
+    desk.load("entities", "entity,class,rules", "GEN,seller,wberc-2020", "TOWN,buyer,wberc-2020")
+    desk.load("points", "point,from,to", "IN,GEN,GRID", "OUT,GRID,TOWN")
+    desk.load("meters", "meter,point,role", "IN,IN,main", "OUT,OUT,main")
+    rows = (
+        f"{m},{day},{block},{mwh}000000,0" for m, mwh in (("IN", 90), ("OUT", 96)) for day, block in blocks(SEPTEMBER)
+    )
+    desk.load("readings", "\n".join(["meter,date,block,forward_wh,reverse_wh", *rows]))
+    header = "date,import_mwh"  # 10 MWh a block.
+    desk.load("regional-energy", header, *(f"2025-09-{day:02},6720" for day in (1, 8, 15, 22)))
+
+    gaps, tables = settled(desk, "loss")
+
+    assert gaps == [
+        "point (regional account) lacks 192 of its blocks, the first on 2025-09-29 block 1: "
+        "no figure, and no point on ISTS: import regional-energy"
+    ]
+    assert tables["loss"].rows["loss_percent"][0] is None
+    assert tables["owners"].rows.filter(owner="ISTS")["input_mwh"][0] is None
+    assert "On 28 days the regional account stands in" in tables["loss"].notes[1]
+    desk.load("regional-energy", header, "2025-09-29,6720")
+    gaps, tables = settled(desk, "loss")
+    assert (gaps, tables["loss"].rows["loss_percent"][0]) == ([], 4)
 
 
 def test_two_months_make_a_weighted_loss_a_base_right_and_a_carried_week(desk):

@@ -19,7 +19,7 @@ class Interchange:
     """`points` has a row for each point on the grid and day, and `days` one for each day.
 
     `input_wh` and `output_wh` are gross for an entity; for ISTS the input is the net import. A day's figures are
-    missing if any of its blocks is. `regional` marks the days on which the regional account stands in.
+    missing if any of its blocks is. `regional` marks the days whose import is to come from the regional account.
     """
 
     points: pl.DataFrame
@@ -44,6 +44,8 @@ def interchange(points: pl.DataFrame, blocks: pl.DataFrame, regional: pl.DataFra
         output_wh=pl.when(owner == ISTS).then(0).otherwise(out_of),
     )
     stand_in = _stand_in(rows.filter(owner=ISTS), regional, days)
+    if regional.height:
+        stand_in = pl.concat([stand_in, _awaited(rows, stand_in)], how="diagonal_relaxed")
     replaced = (pl.col("owner") == ISTS) & pl.col("date").is_in(stand_in["date"].to_list())
     rows = pl.concat([rows.filter(~replaced), stand_in], how="diagonal_relaxed")
     sums = rows.group_by("date").agg(pl.col("input_wh", "output_wh", "missing").sum())
@@ -74,6 +76,19 @@ def _stand_in(ties: pl.DataFrame, regional: pl.DataFrame, days: list[date]) -> p
             rows += [(day, part) for day, part in spread.items() if day in days]
     frame = pl.DataFrame(rows, {"date": pl.Date, "input_wh": pl.Int64}, orient="row")
     return frame.with_columns(point=pl.lit(REGIONAL_POINT), owner=pl.lit(ISTS), output_wh=0, missing=0)
+
+
+def _awaited(points: pl.DataFrame, stand_in: pl.DataFrame) -> pl.DataFrame:
+    """Where the regional account is in use, a day with neither a tie nor a figure has an unknown import, not none."""
+    known = pl.concat([points.filter(owner=ISTS).select("date"), stand_in.select("date")])
+    bare = points.select("date").unique().join(known, on="date", how="anti").sort("date")
+    return bare.with_columns(
+        point=pl.lit(REGIONAL_POINT),
+        owner=pl.lit(ISTS),
+        missing=BLOCKS_PER_DAY,
+        gap_block=1,
+        gap=pl.lit(f"no figure, and no point on {ISTS}: import regional-energy"),
+    )
 
 
 def totals(days: pl.DataFrame) -> tuple[int | None, int | None]:

@@ -99,7 +99,7 @@ def _incomplete(days: pl.DataFrame) -> list[str]:
 
 
 def _regional(days: pl.DataFrame) -> list[str]:
-    standing_in = days["regional"].sum()
+    standing_in = days.drop_nulls("input_wh")["regional"].sum()
     note = f"On {standing_in} days the regional account stands in for the {ISTS} meters, spread evenly over its days."
     return [note] if standing_in else []
 
