@@ -21,10 +21,12 @@ DRAWAL = {"entity": pl.String, "date": pl.Date, "block": pl.Int16, "drawal_wh": 
 USUAL = {"revenue_requirement_crore": {"T": 146}, "users": {"A": {"allotted_mw": 750}, "B": {"allotted_mw": 250}}}
 
 
-def billed(pack, *, month=OCTOBER, days=None, uses=(), drawal=(), book=BOOK, **changes):
+def billed(pack, *, month=OCTOBER, days=None, uses=(), drawal=(), book=BOOK, last_day=None, **changes):
     tariff = Tariff(TariffFile.model_validate(USUAL | changes), book, pack, month.first)
     tariffs = dict.fromkeys(days or month.previous().days + month.days, tariff)
-    reserved = [("X", month.first, str(n), mw * 1000, hours * 100, None) for n, (mw, hours) in enumerate(uses)]
+    if last_day:
+        tariffs[month.last] = Tariff(TariffFile.model_validate(USUAL | changes | last_day), book, pack, month.last)
+    reserved = [("X", month.first, str(n), mw * 1000, hours * 100, None, False) for n, (mw, hours) in enumerate(uses)]
     blocks = [("B", date(2025, 9, day), block, int(mw * 250_000)) for day, block, mw in drawal]
     excess = blocks_in_excess(month.previous(), tariffs, pl.DataFrame(blocks, DRAWAL, orient="row"))
     return month_bills(month, tariffs, pl.DataFrame(reserved, SHORT_TERM_USE.schema, orient="row"), excess)
@@ -45,6 +47,19 @@ def test_delhi_charges_by_the_day_and_its_licensee_keeps_a_quarter():
     assert rupees(bills, "short_term") == {"X": -5000}
     assert rupees(bills, "short_term_kept") == {"T": 1250}
     assert sum(rupees(bills, "short_term_credit").values()) == 3750
+
+
+def test_short_term_revenue_follows_the_days_of_each_tariff():
+    others = {"revenue_requirement_crore": {"U": 146}, "users": {"C": {"allotted_mw": 1000}}}
+    bills = billed("derc-2008", uses=[(62, 24)], average_capacity_mw=500, last_day=others)
+    # Rs 2,000 x 62 MW: 31,000 is kept and 93,000 credited, of which the last day's tariff has a 31st.
+    assert rupees(bills, "short_term_kept") == {"T": 30_000, "U": 1000}
+    assert rupees(bills, "short_term_credit") == {"A": 67_500, "B": 22_500, "C": 3000}
+
+
+def test_revenue_that_a_licensee_has_had_lowers_its_recovery_with_the_charges():
+    bills = billed("derc-2008", past_gap_crore={"T": -26})
+    assert (sum(rupees(bills, "transmission").values()), rupees(bills, "recovery")) == (-(10**8), {"T": 10**8})
 
 
 def test_revenue_may_be_held_and_then_lower_the_next_tariff():

@@ -64,6 +64,7 @@ SHORT_TERM_USE = Kind(
         Field("reserved_mw", "number", "reserved_kw", True, 3, Decimal("0.001"), MAX_MW),
         Field("hours", "number", "hours_e2", places=2, low=Decimal("0.01"), high=24, default=2400),
         _energy("energy"),
+        Field("withdrawn", "flag", default=False),
     ),
 )
 

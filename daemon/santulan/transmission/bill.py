@@ -1,6 +1,6 @@
 """A month's transmission bills: users' charges, short-term use, last month's excess demand and the recoveries."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -55,7 +55,7 @@ def month_bills(month: Period, tariffs: Tariffs, short_term: pl.DataFrame, drawa
     _long_term(bills, month, tariffs)
     _short_term(bills, tariffs, short_term)
     _excess(bills, month.previous(), tariffs, drawal)
-    _credit(bills, tariffs[max(tariffs)])
+    _credit(bills, month, tariffs)
     return bills
 
 
@@ -198,13 +198,22 @@ def split_short_term(revenue_paise: int, kept_percent: Exact) -> tuple[int, int]
     return kept, revenue_paise - kept
 
 
-def _credit(bills: Bills, tariff: Tariff) -> None:
+def _credit(bills: Bills, month: Period, tariffs: Tariffs) -> None:
+    """The revenue goes to the users as they bore the month's cost, and to the licensees as they recovered it."""
     revenue = -sum(paise for (_, head), paise in bills.amounts.items() if head in (SHORT_TERM, EXCESS))
-    if revenue:
-        kept, credit = split_short_term(revenue, tariff.rule("short_term_kept_percent"))
-        bills.add(KEPT, share(kept, tariff.requirements_paise), 1)
-        if tariff.rule("short_term_credit") == "same-month":
-            bills.add(CREDIT, tariff.shares_paise(credit), 1)
+    if not revenue:
+        return
+    borne: defaultdict[str, Fraction] = defaultdict(Fraction)
+    required: Counter[str] = Counter()
+    for tariff, days in _stretches(month, tariffs):
+        for name, mw in tariff.sharing_mw.items():
+            borne[name] += tariff.paise_per_kw_month * mw * len(days)
+        required.update({name: paise * len(days) for name, paise in tariff.requirements_paise.items()})
+    latest = tariffs[max(tariffs)]
+    kept, credit = split_short_term(revenue, latest.rule("short_term_kept_percent"))
+    bills.add(KEPT, share(kept, required), 1)
+    if latest.rule("short_term_credit") == "same-month":
+        bills.add(CREDIT, share(credit, borne), 1)
 
 
 def bills_table(month: Period, bills: Bills) -> Table:

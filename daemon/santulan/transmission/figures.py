@@ -68,3 +68,9 @@ class Dated(Shape):
 
     def covers(self, day: date) -> bool:
         return (self.first or date.min) <= day <= (self.last or date.max)
+
+
+class Filed(Dated):
+    """A file that a site stores under its `from`. One that is `withdrawn` counts as never imported."""
+
+    withdrawn: bool = False

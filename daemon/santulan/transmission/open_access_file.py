@@ -9,7 +9,19 @@ from santulan.blocks import Period
 from santulan.errors import Refusal
 from santulan.rules.keys.transmission import LossPercent
 from santulan.rules.model import Shape
-from santulan.transmission.figures import Capacity, Crore, Dated, Mu, Mw, Name, Paise, PowerFactor, Rupees, SomeMu
+from santulan.transmission.figures import (
+    Capacity,
+    Crore,
+    Dated,
+    Filed,
+    Mu,
+    Mw,
+    Name,
+    Paise,
+    PowerFactor,
+    Rupees,
+    SomeMu,
+)
 
 
 def _financial_year(text: str) -> str:
@@ -122,7 +134,7 @@ class Customer(Dated):
     other_rs_per_month: Rupees = Decimal(0)
 
 
-class OpenAccessFile(Dated):
+class OpenAccessFile(Filed):
     licensee: Name
     rules: Name = "derc-2008"
     opening_year: Annotated[str, AfterValidator(_financial_year)] | None = None

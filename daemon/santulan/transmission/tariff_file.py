@@ -10,9 +10,9 @@ from santulan.rules.model import Shape
 from santulan.transmission.figures import (
     Capacity,
     Crore,
-    Dated,
     Day,
     Figure,
+    Filed,
     Mw,
     Name,
     PowerFactor,
@@ -54,12 +54,16 @@ class User(Shape):
         own, coincident = self.ncpd_mw or self.ncpd_mva, self.cpd_mw or self.cpd_mva
         if own and coincident and len(own) != len(coincident):
             raise ValueError(f"has {len(own)} non-coincident peaks but {len(coincident)} coincident: give one a month")
+        if bool(self.ncpd_mw) == bool(self.cpd_mw):  # In one unit.
+            for month, (highest, at_peak) in enumerate(zip(own or (), coincident or (), strict=False), 1):
+                if at_peak > highest:
+                    raise ValueError(f"in month {month} its coincident peak is above its own, {highest}: correct one")
         if not (own or self.mean_mw or self.allotted_mw or self.approved_mw or self.exempt):
             raise ValueError("has no capacity: give ncpd_mw, mean_mw, allotted_mw, approved_mw or exempt = true")
         return self
 
 
-class TariffFile(Dated):
+class TariffFile(Filed):
     rules: Name | None = None
     method: Method | None = None
     revenue_requirement_crore: Annotated[dict[Name, Crore], Field(min_length=1)]

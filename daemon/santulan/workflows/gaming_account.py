@@ -13,11 +13,11 @@ from santulan.units import decimals
 from santulan.workflows.account import Account, Frames, NotApplicable, Result
 from santulan.workflows.day_account import DAILY, DEPENDS
 from santulan.workflows.day_inputs import gaming_in_time
+from santulan.workflows.nil_revision import nil_once_issued
 from santulan.workflows.settle import settle
 from santulan.workflows.site import Site
 
 _KEY = ["entity", "date", "block"]
-_NAME = "gaming"
 _TITLE = "Adjustment for orders on gaming"
 _HEADINGS = {"billed_rs": "In the weekly account Rs", "ordered_rs": "After the order Rs"}
 
@@ -28,11 +28,6 @@ def _load(site: Site, period: Period) -> Frames:
         for day in orders["date"].unique():
             in_time = gaming_in_time(connection, day).with_columns(date=day)
             orders = orders.join(in_time, on=orders.columns, how="anti")
-        issued = runs.statements(connection, _NAME, period)
-        if orders.is_empty() and issued:  # The orders were set aside, so a revision must give their adjustment back.
-            return {
-                name: frame.clear() for name, frame in runs.frames(connection, issued[-1].run_id, runs.INPUT).items()
-            }
     if orders.is_empty():
         raise NotApplicable("no order on gaming came after the monthly statement")
     days = [settle(site, DAILY, Period.of("day", day)) for day in orders["date"].unique().sort()]
@@ -63,4 +58,4 @@ def _compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
     )
 
 
-LATE_GAMING = Account(_NAME, _TITLE, "week", DEPENDS, _load, _compute, ledger="deviation", key=_KEY)
+LATE_GAMING = nil_once_issued(Account("gaming", _TITLE, "week", DEPENDS, _load, _compute, ledger="deviation", key=_KEY))

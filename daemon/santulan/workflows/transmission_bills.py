@@ -24,14 +24,17 @@ def _reach(month: Period) -> tuple[date, date]:
 
 
 def _tariffs(inputs: Frames, book: RuleBook, month: Period) -> dict[date, Tariff]:
-    """The tariff of each day of a month, under the rules of its first day there."""
+    """The tariff of each day of a month, under the rules of its first day there. One with no pack is left out."""
     found: dict[date, Tariff] = {}
     for file, days in each_file(inputs["tariffs"], TariffFile, month):
-        pack = file.rules or inputs["pack"]["pack"][0]
-        if pack is None:
-            raise NotApplicable(NO_PACK)
-        found |= dict.fromkeys(days, Tariff(file, book, pack, days[0]))
+        if pack := file.rules or inputs["pack"]["pack"][0]:
+            found |= dict.fromkeys(days, Tariff(file, book, pack, days[0]))
     return found
+
+
+def _lacks_pack(inputs: Frames, month: Period) -> bool:
+    files = each_file(inputs["tariffs"], TariffFile, month)
+    return inputs["pack"]["pack"][0] is None and any(file.rules is None for file, _ in files)
 
 
 def _load(site: Site, month: Period) -> Frames:
@@ -41,14 +44,15 @@ def _load(site: Site, month: Period) -> Frames:
         "pack": pack_frame(site.settings.site.transmission_rules),
     }
     if not _tariffs(terms, book, month):
-        raise NotApplicable(f"no tariff is in force in {month}: import one with `santulan import tariff FILE.toml`")
+        no_tariff = f"no tariff is in force in {month}: import one with `santulan import tariff FILE.toml`"
+        raise NotApplicable(NO_PACK if _lacks_pack(terms, month) else no_tariff)
     before, drawal = _tariffs(terms, book, last_month), pl.DataFrame(schema=_DRAWAL)
     if before and last_month in months_with_readings(site):
         drawal = summed(site, last_month.days, flows.DRAWAL)[0].select(list(_DRAWAL))
     with site.database.connection() as connection:
         short_term = stored.current(connection, SHORT_TERM_USE, month.first, month.last)
     return terms | {
-        "short_term": short_term.drop("change_id").sort(SHORT_TERM_USE.key),
+        "short_term": short_term.filter(~pl.col("withdrawn")).drop("change_id").sort(SHORT_TERM_USE.key),
         "excess": bill.blocks_in_excess(last_month, before, drawal),
     }
 
@@ -56,9 +60,8 @@ def _load(site: Site, month: Period) -> Frames:
 def _compute(inputs: Frames, book: RuleBook, month: Period) -> Result:
     tariffs = _tariffs(inputs, book, month.previous()) | _tariffs(inputs, book, month)
     bills = bill.month_bills(month, tariffs, inputs["short_term"], inputs["excess"])
-    return Result(
-        [bill.bills_table(month, bills), *bills.workings], bills.lines(tariffs[max(tariffs)].pack), bills.gaps
-    )
+    gaps = [NO_PACK, *bills.gaps] if _lacks_pack(inputs, month) else bills.gaps
+    return Result([bill.bills_table(month, bills), *bills.workings], bills.lines(tariffs[max(tariffs)].pack), gaps)
 
 
 TRANSMISSION = Account(

@@ -10,11 +10,11 @@ from santulan.blocks import DAY, ZONE_NAME, Period
 from santulan.kinds.model import Kind
 from santulan.metering.master import succession
 from santulan.store import inputs
-from santulan.transmission.figures import Dated
+from santulan.transmission.figures import Filed
 from santulan.workflows.account import Frames, NotApplicable
 from santulan.workflows.site import Site
 
-File = TypeVar("File", bound=Dated)
+File = TypeVar("File", bound=Filed)
 NO_PACK = "the site has no transmission pack: set transmission_rules under [site] in santulan.toml, such as merc-2016"
 _IN_FORCE = {"first": pl.Date, "last": pl.Date, "document": pl.String}
 
@@ -37,6 +37,7 @@ def files_in_force(site: Site, kind: Kind, model: type[File], first: date, last:
     """Each file with its days between these two. It runs to its own `to`, or until a later one takes over."""
     with site.database.connection() as connection:
         stored = inputs.current(connection, kind)
+    stored = stored.filter(pl.col("document").str.json_path_match("$.withdrawn").is_null())  # Defaults are not stored.
     series = pl.col("licensee") if "licensee" in stored.columns else pl.lit("")
     dated = succession(stored.with_columns(series=series, valid_to=pl.lit(None, stored.schema["valid_from"])), "series")
     days = pl.col("valid_from", "valid_to").dt.convert_time_zone(ZONE_NAME).dt.date()

@@ -37,6 +37,7 @@ create table short_term_use (
     reserved_kw bigint not null,
     hours_e2 bigint not null,
     energy_wh bigint,
+    withdrawn boolean not null,
     change_id bigint not null
 );
 
