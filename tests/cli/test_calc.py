@@ -127,3 +127,10 @@ def test_a_pool_row_that_would_count_twice_is_refused(calc, tmp_path, row, cause
     (tmp_path / "pool.csv").write_text((EXAMPLES / "pool.csv").read_text() + row)
     with pytest.raises(Refusal, match=f"row 4, column entity: {cause}"):
         calc(f"pool {tmp_path / 'pool.csv'} --loss 4 --price 300")
+
+
+def test_a_bill_names_the_heads_that_it_was_not_given(calc):
+    assert "leaves out what was not given: --standby-mwh, --reactive-mvarh, --dev" in calc(f"{BILL} 2025-09").stderr
+    whole = calc(f"{BILL} 2025-09 --standby-mwh 8 --reactive-mvarh 0 --deviation-rs -100").stderr
+    assert "not given" not in whole
+    assert "charged twice" in whole

@@ -73,10 +73,27 @@ def test_the_margin_leaves_some_purchases_out_and_grosses_up_for_loss():
     ],
 )
 def test_annexures_5_to_7(licensee, revenues):
-    rows = tables(licensee)["categories"].drop_nulls().select("revenue_crore", "average_paise", "tariff_paise")
-    for (revenue, average, printed), printed_revenue in zip(rows.iter_rows(), figures(revenues), strict=True):
+    rows = tables(licensee)["categories"].drop_nulls().iter_rows()
+    for (name, revenue, sales, average, printed), printed_revenue in zip(rows, figures(revenues), strict=True):
         assert abs(revenue - printed_revenue) <= Decimal("0.01")
-        assert abs(average - printed) <= Decimal("0.03")
+        if (licensee, name) == ("ndpl", "domestic"):  # Printed 2,017.00 MU and 336.00, which its rows do not add up to.
+            assert [sales, average] == figures("2017.84 335.86")
+        else:
+            assert abs(average - printed) <= Decimal("0.03")
+
+
+@pytest.mark.parametrize(
+    ("licensee", "revenues"),
+    [
+        ("ndpl", "2.63 204.01 85.51 85.78 50.41 43.76 55.20 17.73 23.61 80.72"),
+        ("brpl", "0.14 200.62 104.29 93.36 42.92 48.16 37.02 81.81 52.04 27.36 23.80 66.68 232.26 1.42 1.99 0.71 1.28"),
+    ],
+)
+def test_each_domestic_row_whose_rates_are_printed(licensee, revenues):
+    slabs = rates(f"derc-2008-{licensee}").file.categories["domestic"].slabs
+    worked = [slab for name, slab in slabs.items() if name not in ("group-housing", "SPD", "staff")]
+    for slab, printed in zip(worked, figures(revenues), strict=True):
+        assert abs(rounded(sum(slab_revenue_paise(slab)) / 10**9, 2) - printed) <= Decimal("0.01")
 
 
 def test_a_domestic_slab_pays_by_the_connection():

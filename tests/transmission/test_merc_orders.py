@@ -79,8 +79,29 @@ def test_2016_table_8_with_the_railways_and_their_growth():
     assert [nearest(mw) for mw in worked("merc-2016-17", users=grown)[0]["right_mw"]] == [255, 260, 265]
 
 
-# The rate and base are recomputed from the printed MW. The order's 204.24, 253.82 and 242.08, its bases of 21,404 and
-# 22,719, and its shares come from MW that it does not print.
+@pytest.mark.parametrize(
+    ("user", "percent", "printed"),
+    [
+        ("MSEDCL", "6.428", "16663 17734 18874"),
+        ("TPC-D", "9.66", "973 1067 1170"),
+        ("RInfra-D", "2.74", "1397 1435 1474"),
+        ("BEST", "3", "862 888 915"),
+    ],
+)
+def test_2016_table_8_is_table_6_at_one_compound_rate_for_each_user(user, percent, printed):
+    """The rates are fitted, as the order prints none. So this checks the method, not the rates."""
+    peaks = read_toml(EXAMPLES / "merc-2016-17.toml", TariffFile).users[user].mean_mw
+    grown = {f"U{years}": {"mean_mw": peaks, "growth_percent": [percent] * years} for years in (1, 2, 3)}
+    assert [nearest(mw) for mw in worked("merc-2016-17", users=grown)[0]["right_mw"]] == figures(printed)
+
+
+def test_2016_has_no_coincident_peak_above_the_users_own():
+    with pytest.raises(ValueError, match="in month 2 its coincident peak is above its own, 801"):
+        worked("merc-2016-17", users={"A": {"ncpd_mw": [808, 801], "cpd_mw": [808, 7950]}})
+
+
+# The rate and base are recomputed from the printed MW. The order's 253.82 and 242.08, its bases of 21,404 and 22,719,
+# and its shares come from MW that it does not print. Its 204.24 does not follow from its own 18,757 MW.
 YEARS = {
     "merc-2016-17": (
         "4596.26 18757 204.20",

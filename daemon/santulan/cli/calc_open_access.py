@@ -10,7 +10,7 @@ import typer
 
 from santulan.blocks import IST
 from santulan.cli.calc_options import TableOption, TomlFile, check, number, one_row, show, warn_of_assumed
-from santulan.cli.common import FormatOption, OutOption, emit, parse_day, parse_period, rule_book
+from santulan.cli.common import FormatOption, OutOption, emit, parse_day, parse_period, rule_book, warn
 from santulan.errors import Refusal
 
 Injection = Annotated[str | None, typer.Option("--from", metavar="PLACE", help="LICENSEE:LEVEL, or GRID.")]
@@ -150,6 +150,11 @@ def bill(
         if bills.gaps:
             raise Refusal(bills.gaps[0])
     show(bill_tables(period, bills), table, form, out)
+    optional = {"--standby-mwh": standby_mwh, "--reactive-mvarh": reactive_mvarh, "--deviation-rs": deviation_rs}
+    if absent := [flag for flag, figure in optional.items() if figure is None]:
+        warn(f"the total leaves out what was not given: {', '.join(absent)}. Give 0 where there was none")
+    if standby and deviation:
+        warn("--deviation-rs must leave out the blocks of standby supply, or they are charged twice")
     warn_of_assumed(book)
 
 

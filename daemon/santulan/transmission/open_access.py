@@ -214,4 +214,6 @@ def _passed_on(passed: Mapping[tuple[str, str, str], list[int | None]], credit_p
     rows = [(licensee, payee, HEADS[head], _sum(paise)) for (licensee, payee, head), paise in sorted(passed.items())]
     label = "Of the short-term transmission charges, to reduce long-term users' charges (Rs)"
     footer = [(label, rupees(credit_paise))] if credit_paise else []
-    return sheet("pass-on", "Amounts to pass on", columns | {"amount_rs": rs("Amount")}, rows, footer)
+    note = "The transmission licensee receives that part too, so it is a surplus under its past_gap_crore."
+    columns["amount_rs"] = rs("Amount")
+    return sheet("pass-on", "Amounts to pass on", columns, rows, footer, [note] if credit_paise else [])
