@@ -9,7 +9,16 @@ from santulan_simulators.source import BLOCK
 from santulan_simulators.state import State, write_site
 from tests.service.rig import add_meters, message, parcel, publish, reading, source
 from tests.support.daemon import count, get, load_files, query, quick_settings, running, scrape, until
+from tests.support.fund import bill, receive, set_clock
 from tests.support.needs import program
+
+SOURCES = ("meters", "entities", "fund", "loss")
+
+
+def every_source_is_up(daemon):
+    """They are read one after another, so one source's figures say nothing of the next."""
+    found = scrape(daemon.address)
+    return all(found[f"figures_up {name}"] for name in SOURCES)
 
 
 async def test_silence_completeness_and_age_count_only_meters_in_service(desk):
@@ -21,7 +30,7 @@ async def test_silence_completeness_and_age_count_only_meters_in_service(desk):
     Intake(desk.site).commit([old, parcel(desk, *(reading("ALIVE", n) for n in range(1, 40)))])
     desk.configure(quick_settings())
     async with running(desk.site) as daemon:
-        await until(lambda: scrape(daemon.address)["figures_up entities"])
+        await until(lambda: every_source_is_up(daemon))
         found = scrape(daemon.address)
     assert (found["meters mqtt"], found["meters_silent mqtt"]) == (4, 2)
     assert found["newest_block_age_seconds mqtt"] == 900  # Block 39 ended at 09:45.
@@ -41,6 +50,7 @@ async def test_todays_figures_follow_the_simulated_state_and_lapse_when_they_are
     async with running(desk.site) as daemon:
         wanted = {f"entity_charge_rupees {day} {entity}" for day in ("today", "yesterday")}
         await until(lambda: wanted | {"job_duration_seconds month"} <= set(scrape(daemon.address)))
+        await until(lambda: every_source_is_up(daemon))
         found, text = scrape(daemon.address), get(daemon.address, "/metrics")[1]
         charged = query(desk.url, "select total_paise from entity_days where entity = %s order by date", entity)
         desk.time += 96 * 3 * BLOCK
@@ -52,7 +62,7 @@ async def test_todays_figures_follow_the_simulated_state_and_lapse_when_they_are
     assert found[f"entity_charge_rupees yesterday {entity}"] == charged[0][0] / 100
     assert found["unpriced_blocks yesterday"] == found["unpriced_blocks today"] == 0
     assert 0 <= found[f"entity_blocks_to_violation {entity}"] <= 12
-    assert all(found[f"figures_up {name}"] for name in ("meters", "entities", "fund", "loss"))
+    assert [found[f"figures_up {name}"] for name in SOURCES] == [1, 1, 1, 1]
     assert not [name for name in later if name.startswith("entity_")]
     lint = subprocess.run([promtool, "check", "metrics"], input=text, text=True, capture_output=True)  # noqa: ASYNC221
     assert lint.returncode == 0, lint.stdout + lint.stderr
@@ -74,3 +84,18 @@ async def test_fault_29_labels_neither_multiply_nor_go_stale(desk, mosquitto):
         assert scrape(daemon.address)[f"modbus_poll_errors_total {gateway.address}"] >= 1
         desk.load("meters", "meter,point,role,driver", "A,A,main,file", reason="the gateway was removed")
         await until(lambda: gateway.address not in get(daemon.address, "/metrics")[1], "the gateway's series to go")
+
+
+async def test_overdue_dues_and_lc_shortfalls_are_in_rupees_and_zero_for_an_entity_that_is_clear(desk):
+    set_clock(desk, "2025-08-20")
+    desk.load("entities", "entity,class,rules", "NORTH,buyer,wberc-2020", "SOUTH,seller,wberc-2020")
+    desk.load("lcs", "lc,entity,amount_rs,valid_from,valid_to", "LS,SOUTH,1000000,2025-01-01,2025-12-31")
+    bill(desk, "2025-07-07", "2025-07-17", {"NORTH": -70_000})
+    receive(desk, "U1,NORTH,2025-07-20,20000.25")
+    desk.configure(quick_settings())
+    async with running(desk.site) as daemon:
+        await until(lambda: every_source_is_up(daemon))
+        found = scrape(daemon.address)
+    assert (found["overdue_rupees NORTH"], found["overdue_rupees SOUTH"]) == (49_999.75, 0)
+    # The Code's least letter of credit is Rs 10 lakh.
+    assert (found["lc_shortfall_rupees NORTH"], found["lc_shortfall_rupees SOUTH"]) == (1_000_000, 0)

@@ -13,7 +13,7 @@ from santulan_simulators.clock import Clock
 from santulan_simulators.modbus.gateway import Gateway
 from tests.service.rig import add_meters, message, parcel, publish, reading, reopened, source, start
 from tests.support.daemon import Command, count, get, query, quick_settings, recorded, running, scrape, stored, until
-from tests.support.needs import free_port
+from tests.support.needs import free_port, wait_until
 
 
 def test_fault_23_the_pool_recovers_from_a_restart_and_from_an_outage_longer_than_its_timeout(frail_desk, postgres):
@@ -113,6 +113,15 @@ async def test_it_is_ready_only_while_the_broker_holds_its_subscription(desk, mo
         assert [get(daemon.address, path)[0] for path in ("/healthz", "/metrics?x=1", "/")] == [200, 200, 404]
 
 
+async def test_it_is_unhealthy_while_its_event_loop_is_stalled(desk, monkeypatch):
+    monkeypatch.setattr("santulan.service.daemon.STALLED_SECONDS", 1.5)
+    desk.configure(quick_settings())
+    async with running(desk.site) as daemon:
+        # Waiting without `await` is what stalls the loop.
+        wait_until(lambda: get(daemon.address, "/healthz") == (503, "the event loop has stalled\n"))
+        await until(lambda: get(daemon.address, "/healthz") == (200, "ok\n"))
+
+
 async def test_a_newer_database_and_a_taken_port_are_refused(desk):
     desk.configure(quick_settings())
     async with running(desk.site) as daemon:
@@ -130,7 +139,7 @@ async def test_sigterm_exits_0_with_nothing_reachable_and_no_password_is_shown(t
     }
     with Command(tmp_path, "east", SANTULAN_LOG_FORMAT="json", **env) as command:
         await command.answers("/readyz", 503)
-        await until(lambda: "MQTT broker" in command.log)
+        await until(lambda: "MQTT broker" in command.log and "the database is not available" in command.log)
         shown = "".join(get(command.address, path)[1] for path in ("/metrics", "/readyz", "/healthz"))
         assert await command.terminate() == 0
     events = [json.loads(line) for line in command.log.splitlines()]
