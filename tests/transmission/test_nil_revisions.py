@@ -40,7 +40,7 @@ def tariff(desk, head, crore=12, **options):
     bring(desk, "tariff", path, **options)
 
 
-def test_the_job_takes_the_bills_back_when_the_pack_is_unset_and_bills_again_when_it_returns(desk):
+def test_only_an_operator_takes_the_bills_back_when_the_pack_is_unset_and_the_job_bills_when_it_returns(desk):
     def job():
         numbers = run_job(desk.site, "month").issued
         return sorted(number for number in numbers if number.startswith(("pool", "transmission")))
@@ -56,7 +56,9 @@ def test_the_job_takes_the_bills_back_when_the_pack_is_unset_and_bills_again_whe
 
     desk.configure("[site]\nautomatic_issue = true")
 
-    assert (job(), balances(desk)) == (["pool/2025-09/R1", "transmission/2025-09/R1"], {})
+    assert (job(), balances(desk)) == ([], billed)
+    numbers = [issue(desk.site, ACCOUNTS[name], SEPTEMBER).statement.number for name in ("pool", "transmission")]
+    assert (numbers, balances(desk)) == (["pool/2025-09/R1", "transmission/2025-09/R1"], {})
     assert job() == []
     assert not any(recompute_statements(desk.site).values())
     desk.run("publish", "--month", "2025-09", "--account", "transmission")

@@ -15,6 +15,7 @@ from santulan.workflows import fund_jobs
 from santulan.workflows.account import Account, NotApplicable
 from santulan.workflows.accounts import ACCOUNTS, accounts_of
 from santulan.workflows.issue import issue
+from santulan.workflows.nil_revision import is_nil
 from santulan.workflows.settle import fingerprint, is_stale, settle
 from santulan.workflows.site import Site
 
@@ -96,7 +97,8 @@ def _settle(site: Site, account: Account, period: Period, outcome: Outcome) -> N
 
 
 def _issue(site: Site, account: Account, period: Period, outcome: Outcome) -> None:
-    if settle(site, account, period).gaps:
+    run = settle(site, account, period)
+    if run.gaps or is_nil(site, run):  # One lost line of the settings must not take back years of bills.
         return
     issued = issue(site, account, period)
     if issued.new:

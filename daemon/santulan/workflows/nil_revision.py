@@ -33,6 +33,11 @@ def nil_once_issued(account: Account) -> Account:
     return replace(account, load=load, compute=compute)
 
 
+def is_nil(site: Site, run: runs.Run) -> bool:
+    with site.database.connection() as connection:
+        return bool(runs.frames(connection, run.run_id, runs.INPUT + _CAUSE))
+
+
 def _emptied(table: Table, cause: str) -> Frames:
     """The main table keeps its columns, so that the revision lists each figure that it takes back."""
     return {
