@@ -164,6 +164,8 @@ def test_a_site_with_no_tie_meters_waits_for_each_regional_week(desk):
     )
     desk.load("readings", "\n".join(["meter,date,block,forward_wh,reverse_wh", *rows]))
     header = "date,import_mwh"  # 10 MWh a block.
+    desk.load("regional-energy", header, "2025-08-04,6720")
+    assert "lacks 2880 of its blocks" in settled(desk, "loss")[0][0]
     desk.load("regional-energy", header, *(f"2025-09-{day:02},6720" for day in (1, 8, 15, 22)))
 
     gaps, tables = settled(desk, "loss")

@@ -82,7 +82,8 @@ def load_interchange(site: Site, days: list[date]) -> tuple[Interchange, pl.Data
     """What entered and left the grid on these days, and the system's blocks."""
     points, blocks = summed(site, days, flows.POINTS, flows.BLOCKS)
     with site.database.connection() as connection:
-        regional = inputs.current(connection, REGIONAL_ENERGY, days[0] - REGIONAL_REACH, days[-1])
+        # Earlier figures too: they show that the site relies on the regional account.
+        regional = inputs.current(connection, REGIONAL_ENERGY, last=days[-1])
     return interchange(points, blocks, regional, days), blocks
 
 
