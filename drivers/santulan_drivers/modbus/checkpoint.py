@@ -32,7 +32,7 @@ _FILE = TypeAdapter(dict[str, _Kept])
 
 
 def _key(meter: CumulativeMeter) -> str:
-    return f"{meter.name} {meter.unit} {meter.rows[0].profile}"
+    return f"{meter.name} {meter.unit} {meter.rows[0].profile} {meter.rows[0].serial}"
 
 
 class Checkpoint:
@@ -52,6 +52,8 @@ class Checkpoint:
             if kept and (stored is None or stored < kept.tally.block.start):  # Else another daemon has read it since.
                 meter.tally = kept.tally
                 batch.readings += [reading for reading in kept.unsaved if stored is None or reading.start > stored]
+            elif kept:  # That daemon never had these. If they were stored after all, a repeat changes nothing.
+                batch.readings += kept.unsaved
 
     async def keep(self, meters: Sequence[PolledMeter], batch: Batch) -> None:
         """Write the file if any meter has opened another block since it was last written."""
@@ -59,7 +61,10 @@ class Checkpoint:
         opened: list[object] = [(meter.name, tally.block.start, tally.block.whole) for meter, tally in tallies]
         if not tallies or opened == self._written:
             return
-        kept = {_key(m): _Kept(tally, [r for r in batch.readings if r.meter == m.name]) for m, tally in tallies}
+        kept = {
+            _key(meter): _Kept(tally, [r for r in batch.readings if r.meter == meter.name and meter.covers(r.start)])
+            for meter, tally in tallies
+        }
         try:
             await asyncio.to_thread(self._write, _FILE.dump_json(kept))
             self._written = opened

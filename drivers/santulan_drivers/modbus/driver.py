@@ -13,7 +13,7 @@ from santulan_drivers.modbus.address import Address, parse_address
 from santulan_drivers.modbus.cumulative import CumulativeMeter
 from santulan_drivers.modbus.load_profile import LoadProfileMeter
 from santulan_drivers.modbus.meter import Layout, ModbusMeter, PolledMeter
-from santulan_drivers.modbus.polling import Bus, Outcome, Terms
+from santulan_drivers.modbus.polling import Bus, Outcome, Spellings, Terms
 from santulan_drivers.modbus.profile import DEFAULT_PROFILE, Profile, load_profiles
 from santulan_drivers.modbus.saving import Saver
 from santulan_drivers.readings import Sink, SinkUnavailable
@@ -33,6 +33,12 @@ class _Device(NamedTuple):
     unit: int
     profile: str
     serial: str | None
+
+
+def _serve_together(one: ModbusMeter, other: ModbusMeter, now: datetime) -> bool:
+    """Whether both rows are in force now or at some later time."""
+    first = max(now, one.valid_from or now, other.valid_from or now)
+    return one.covers(first) and other.covers(first)
 
 
 class ModbusDriver:
@@ -64,7 +70,7 @@ class ModbusDriver:
         A row that cannot be polled does not stop the rest: it is logged, and returned by meter with the reason.
         """
         rows: dict[_Device, list[ModbusMeter]] = defaultdict(list)
-        addresses: dict[Address, Address] = {}
+        addresses: dict[Address, Spellings] = {}
         refused = {}
         for row in meters:
             try:
@@ -81,7 +87,7 @@ class ModbusDriver:
             if address not in self._buses:
                 self._buses[address] = Bus(address, self._terms)
         for address, bus in self._buses.items():
-            bus.set_meters(addresses.get(address, bus.link.address), on_bus[address])
+            bus.set_meters(addresses.get(address, {}), on_bus[address])
         self._changed.set()
         return refused
 
@@ -116,14 +122,17 @@ class ModbusDriver:
             bus.link.close()
         await self._saver.close()
 
-    def _identify(self, row: ModbusMeter, addresses: dict[Address, Address]) -> _Device:
+    def _identify(self, row: ModbusMeter, addresses: dict[Address, Spellings]) -> _Device:
         address, profile = parse_address(row.address), row.profile or DEFAULT_PROFILE
         if profile not in self._layouts:
             raise ValueError(f"there is no profile {profile!r}; the profiles are {', '.join(sorted(self._layouts))}")
         unit = self._layouts[profile].profile.unit if row.unit is None else row.unit
         address.check_unit(unit)
-        if str(first := addresses.setdefault(address, address)) != str(address):
-            raise ValueError(f"{address} is the same bus as another meter's {first}; write both alike")
+        spellings, own = addresses.setdefault(address, {}), str(address)
+        for name, others in spellings.items():
+            if name != own and any(_serve_together(row, other, self._terms.now()) for other in others):
+                raise ValueError(f"{address} is the same bus as another meter's {name}; write both alike")
+        spellings.setdefault(own, []).append(row)
         return _Device(row.meter, address, unit, profile, row.serial)
 
     def _polled(self, device: _Device, rows: list[ModbusMeter]) -> PolledMeter:

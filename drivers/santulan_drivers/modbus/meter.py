@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta, timezone
 from decimal import Decimal
@@ -172,4 +173,6 @@ class PolledMeter(ABC):
 
 def ist(moment: datetime) -> str:
     """A time as an operator reads it."""
-    return moment.astimezone(_IST).isoformat(" ", "seconds")
+    with suppress(OverflowError):  # A wild clock may show the very end of the calendar.
+        moment = moment.astimezone(_IST)
+    return moment.isoformat(" ", "seconds")

@@ -11,15 +11,16 @@ from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
-from santulan_drivers.modbus.address import Address
+from santulan_drivers.modbus.address import Address, parse_address
 from santulan_drivers.modbus.backoff import Backoff
 from santulan_drivers.modbus.checkpoint import Checkpoint
 from santulan_drivers.modbus.link import Link, ModbusFault, NoReply, Unreachable
-from santulan_drivers.modbus.meter import BLOCK, PolledMeter, WrongMeter, block_start
+from santulan_drivers.modbus.meter import BLOCK, ModbusMeter, PolledMeter, WrongMeter, block_start
 from santulan_drivers.modbus.saving import size
 from santulan_drivers.readings import Batch, SinkUnavailable
 
 Outcome = Literal["ok", "partial", "unreachable", "sink_unavailable"]
+Spellings = dict[str, list[ModbusMeter]]  # A bus's rows, by the framing and speed with which they write its address.
 
 _FIRST_ROUND_SECONDS = 25  # Shared among a bus's meters, so that newly dead ones cannot delay the rest by more.
 _SAVE_AFTER_SECONDS = 5
@@ -51,17 +52,18 @@ class Bus:
     def __init__(self, address: Address, terms: Terms) -> None:
         self.meters: list[PolledMeter] = []
         self.link = Link(address, terms.timeout_seconds)
-        self._terms, self._address, self._name = terms, address, str(address)
+        self._terms, self._name = terms, str(address)
+        self._spellings: Spellings = {}
         self._unsaved, self._saved_at, self._sink_down = Batch(), 0.0, False
         self._backoff = Backoff(_LONGEST_RECONNECT_SECONDS, terms.now)
         self._checkpoint = Checkpoint(terms.baselines, address) if terms.baselines else None
         self._polling, self._changed = asyncio.Lock(), asyncio.Event()
 
-    def set_meters(self, address: Address, meters: list[PolledMeter]) -> None:
-        """Take effect from the next poll, which starts at once. The address may have a new framing or speed."""
-        if meters != self.meters or str(address) != self._name:
-            self.meters, self._address, self._name = meters, address, str(address)
+    def set_meters(self, spellings: Spellings, meters: list[PolledMeter]) -> None:
+        """A meter that has gone gets no further turn. All else waits for the next poll, which starts at once."""
+        if meters != self.meters or spellings.keys() != self._spellings.keys():
             self._changed.set()
+        self.meters, self._spellings = meters, spellings
 
     async def run(self) -> None:
         """Poll until cancelled, or until the bus has no meters and nothing left to save."""
@@ -94,9 +96,7 @@ class Bus:
     async def poll(self, *, give_way: bool = False) -> None:
         """Read and save what the meters have. With `give_way`, slow work stops when a new block ends."""
         async with self._polling:
-            if str(self.link.address) != self._name:
-                self.link.close()
-                self.link = Link(self._address, self._terms.timeout_seconds)
+            self._follow_spelling()
             if self._backoff.seconds_left():
                 return
             began = self._saved_at = time.monotonic()
@@ -118,6 +118,14 @@ class Bus:
                 self._terms.on_poll(
                     self._name, time.monotonic() - began, "sink_unavailable" if self._sink_down else outcome
                 )
+
+    def _follow_spelling(self) -> None:
+        """Use the framing and speed of the rows in force, or else those of the last row."""
+        now, names = self._terms.now(), list(self._spellings) or [self._name]
+        in_force = (name for name, rows in self._spellings.items() if any(row.covers(now) for row in rows))
+        if (name := next(in_force, names[-1])) != self._name:
+            self.link.close()
+            self._name, self.link = name, Link(parse_address(name), self._terms.timeout_seconds)
 
     def _in_service(self) -> list[PolledMeter]:
         now = self._terms.now()
@@ -145,6 +153,8 @@ class Bus:
         """Visit one meter. True if it should have another turn in this poll."""
         if size(self._unsaved) >= _SAVE_AFTER_ROWS or time.monotonic() - self._saved_at > _SAVE_AFTER_SECONDS:
             await self._save()
+        if meter not in self.meters:  # Its row was corrected, or another daemon now has the bus.
+            return False
         if self._sink_down and (meter.keeps_history or size(self._unsaved) > _UNSAVED_ROWS_A_METER * len(self.meters)):
             return False
         try:

@@ -191,3 +191,27 @@ async def test_a_new_ratio_keeps_the_baseline():
         r.driver.set_meters([replace(row, ratio=Decimal("1200.5")) for row in r.meters])
         await r.poll(1)
         assert r.sink.readings == r.truth([0])
+
+
+async def test_a_meter_replaced_under_its_own_name_keeps_its_baseline_over_a_restart(tmp_path):
+    async with rig(cumulative=True, baselines=tmp_path) as r:
+        (row,) = r.meters
+        r.meters = [replace(row, serial="M1", valid_to=at(1)), replace(row, serial="NEW", valid_from=at(1))]
+        await r.restart()
+        await polls(r, 0, 1)
+        r.faults.serial = "NEW"
+        await polls(r, (1, 300), 2, 3)
+        await r.restart()
+        await polls(r, (3, 500), 4)
+        assert r.sink.readings == r.truth([0, 2, 3])
+
+
+async def test_blocks_that_only_the_baselines_hold_are_saved_after_another_daemon_has_read_on(tmp_path):
+    async with rig(cumulative=True, baselines=tmp_path) as r:
+        await r.poll(0)
+        r.sink.down = True
+        await polls(r, 1, 2)
+        await r.restart()
+        r.sink.down, r.sink.readings = False, r.truth([3])
+        await r.poll(4)
+        assert sorted(r.sink.readings) == r.truth([0, 1, 3])

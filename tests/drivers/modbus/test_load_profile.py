@@ -1,12 +1,14 @@
 """Back-fill from a meter's load profile, on real sockets."""
 
 from dataclasses import replace
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from santulan.workflows.meter_imports import CLOCK_GRACE
 from santulan_drivers.readings import Reading
-from tests.drivers.modbus.rig import FRAMINGS, Ramp, at, rig
+from santulan_simulators.modbus.meters import LoadProfileMeter
+from tests.drivers.modbus.rig import FRAMINGS, PROFILES, Ramp, at, rig
 
 
 @pytest.mark.parametrize("framing", FRAMINGS)
@@ -62,7 +64,10 @@ async def test_a_gap_in_the_record_does_not_stall(skips_gaps, restart_at):
         assert r.sink.kinds() == ["gap"]
 
 
-@pytest.mark.parametrize(("stamp", "kind"), [(at(5000), "future_stamp"), (at(3, 420), "misaligned_stamp")])
+@pytest.mark.parametrize(
+    ("stamp", "kind"),
+    [(at(5000), "future_stamp"), (at(3, 420), "misaligned_stamp"), (datetime(1970, 1, 1, tzinfo=UTC), "bad_record")],
+)
 async def test_a_bad_stamp_is_kept_aside_and_moves_no_cursor(stamp, kind):
     async with rig() as r:
         r.faults.stamps[at(3)] = stamp
@@ -93,13 +98,14 @@ async def test_a_repeated_stamp_goes_to_the_sink_as_a_conflict():
         assert r.sink.kinds() == ["repeated_stamp"]
 
 
-async def test_a_cleared_log_is_an_event_and_is_read_from_its_start():
+@pytest.mark.parametrize(("back_at", "kinds"), [(23, ["reset"]), (50, [])])
+async def test_a_cleared_log_is_read_from_its_start_even_once_it_is_longer_than_before(back_at, kinds):
     async with rig() as r:
         await r.poll(20)
         r.faults.cleared_at = at(20)
-        await r.poll(23)
-        assert r.sink.readings == r.truth(range(23))
-        assert r.sink.kinds() == ["reset"]
+        await r.poll(back_at)
+        assert r.sink.readings == r.truth(range(back_at))
+        assert r.sink.kinds() == kinds
 
 
 async def test_data_waits_in_the_meter_while_the_sink_is_down():
@@ -162,3 +168,48 @@ async def test_fault_12_records_of_a_clock_that_jumped_ahead_wait_for_their_time
         await r.poll(6)
         assert r.sink.readings == r.truth(range(6))
         assert r.sink.kinds() == ["clock_offset", "clock_ahead"]
+
+
+def set_clock_register(monkeypatch, moment):
+    """The meter shows this time, whatever its log holds."""
+    read = LoadProfileMeter.read
+
+    def showing(self, address, count):
+        data = read(self, address, count)
+        return data[:32] + int(moment.timestamp()).to_bytes(4) + data[36:] if address == 0 else data
+
+    monkeypatch.setattr(LoadProfileMeter, "read", showing)
+
+
+async def test_fault_12_a_clock_that_fell_back_hides_no_earlier_record_from_a_restart(monkeypatch):
+    async with rig() as r:
+        await r.poll(10)
+        r.faults.stamps = {at(20): at(-5000), at(21): at(-4999)}
+        set_clock_register(monkeypatch, at(-4998))
+        await r.restart()
+        await r.poll(22)
+        assert [x for x in r.sink.readings if x.start >= at(0)] == r.truth(range(20))
+
+
+async def test_fault_12_a_wide_tolerance_does_not_hand_over_a_block_that_the_daemon_would_reject():
+    shipped = PROFILES["santulan-load-profile"]
+    lenient = shipped.model_copy(update={"clock": shipped.clock.model_copy(update={"tolerance_seconds": 600})})
+    async with rig(profiles={"santulan-load-profile": lenient}) as r:
+        r.faults.clock_offset = timedelta(minutes=8)
+        await r.poll(2, -CLOCK_GRACE.seconds - 1)
+        assert r.sink.readings == r.truth([0])
+        await r.poll(2, -CLOCK_GRACE.seconds)
+        assert r.sink.readings == r.truth([0, 1])
+
+
+async def test_a_record_that_is_damaged_in_the_meter_is_kept_aside_and_holds_up_no_other(monkeypatch):
+    record, erased = LoadProfileMeter._record, b"\xff" * 46
+    monkeypatch.setattr(
+        LoadProfileMeter, "_record", lambda self, n, start: erased if n == 7 else record(self, n, start)
+    )
+    async with rig() as r:
+        await r.poll(20)
+        await r.poll(21)
+        assert r.sink.readings == r.truth(n for n in range(21) if n != 7)
+        assert [kept.payload for kept in r.sink.rejected] == [erased]
+        assert r.sink.kinds() == ["bad_record", "gap"]

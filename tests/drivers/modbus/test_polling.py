@@ -13,8 +13,10 @@ from santulan_drivers.modbus.backoff import Backoff
 from santulan_drivers.modbus.driver import ModbusMeter
 from santulan_drivers.modbus.link import Link, NoReply
 from santulan_drivers.modbus.planning import Request
+from santulan_drivers.modbus.profile import Profile
 from santulan_simulators.clock import Clock
 from santulan_simulators.modbus.gateway import Gateway
+from santulan_simulators.modbus.meters import CumulativeMeter
 from tests.drivers.modbus.rig import FRAMINGS, PROFILES, START, at, rig
 
 RTU = FRAMINGS[1:]
@@ -252,3 +254,43 @@ async def test_many_buses_share_a_few_calls_to_the_sink():
         await r.poll(3)
         assert len(r.sink.readings) == 120
         assert len(r.sink.calls) <= 5
+
+
+async def test_fault_03_a_gateway_that_is_given_up_in_mid_backlog_is_asked_no_more():
+    async with rig(2) as r:
+        r.clock.move_to(at(2000))
+        save = r.sink.save
+
+        async def save_and_let_go(driver, batch):
+            await save(driver, batch)
+            r.driver.set_meters([])
+
+        r.sink.save = save_and_let_go
+        await r.driver.poll_once()
+        assert r.gateway.traffic.by_unit == {1: 11, 2: 11}  # The first round: a look and ten requests for records.
+
+
+async def test_a_bus_whose_framing_changes_on_a_date_is_read_as_the_row_in_force_says():
+    async with rig(timeout_seconds=0.1) as r:
+        (row,) = r.meters
+        rows = [replace(row, valid_to=at(2, 1)), replace(row, address=f"rtu+tcp://{row.address}", valid_from=at(2, 1))]
+        assert r.driver.set_meters(rows) == {}
+        await r.poll(2)
+        await r.gateway.stop()
+        async with Gateway(r.source, r.clock, {1: "M1"}, framing="rtu+tcp", port=r.gateway.port):
+            await r.poll(4)
+        assert r.sink.readings == r.truth(range(4))
+
+
+async def test_a_reply_that_breaks_the_driver_stops_no_other_meter(monkeypatch):
+    # A clock of 64 bits that shows the last second of the year 9999, which has no Indian time.
+    table = PROFILES["santulan-cumulative"].model_dump()
+    del table["registers"]["serial"]
+    table["registers"]["clock"].update(address=14, type="uint64")
+    read = CumulativeMeter.read
+    monkeypatch.setattr(CumulativeMeter, "read", lambda *ask: (253_402_300_799).to_bytes(8) + read(*ask)[8:])
+    profiles = PROFILES | {"wide": Profile.model_validate(table)}
+    async with rig(profiles=profiles) as r, Gateway(r.source, r.clock, {1: "M2"}, cumulative={"M2"}) as other:
+        r.driver.set_meters([*r.meters, ModbusMeter("M2", other.address, profile="wide")])
+        await r.poll(3)
+        assert r.sink.readings == r.truth(range(3))
