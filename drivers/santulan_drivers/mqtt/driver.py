@@ -38,11 +38,12 @@ class MqttDriver:
         self._sink, self._options, self._profiles = sink, options, profiles
         self._inbox = Inbox()
         self._connection: Connection | None = None
+        self._served: Connection | None = None  # Set together with `problem`, so that the two never disagree.
         self._had_session = False
 
     @property
     def subscribed(self) -> bool:
-        return self._connection is not None and self._connection.subscribed
+        return self._served is not None and self._served.subscribed
 
     @property
     def held(self) -> int:
@@ -84,7 +85,7 @@ class MqttDriver:
                 connection = await self._connect()
                 self._note_session(connection)
                 await connection.subscribe(filters)
-                self.problem, self._had_session = None, True
+                self.problem, self._had_session, self._served = None, True, connection
                 log.info("subscribed at %s with MQTT %s", self._options.endpoint, connection.version)
                 await connection.serve()
             except ConnectionFailed as error:

@@ -148,10 +148,18 @@ async def test_messages_with_properties_and_those_longer_than_one_read_arrive_wh
     sink = MemorySink()
     async with (
         running(sink, mosquitto.url),
-        aiomqtt.Client("127.0.0.1", mosquitto.port, protocol=aiomqtt.ProtocolVersion.V5) as publisher,
+        aiomqtt.Client("127.0.0.1", mosquitto.port, timeout=60, protocol=aiomqtt.ProtocolVersion.V5) as publisher,
     ):
         for number in range(8):
             padded = " " * 100_000 * (number // 4) + block(number)
             await publisher.publish(TOPIC, padded, 1, properties=described if number % 2 else None)
         await until(lambda: len(sink.numbers) + len(sink.rejected) == 8)
     assert sink.numbers == list(range(8))
+
+
+async def test_a_driver_that_says_it_is_subscribed_has_no_problem_at_any_step_of_the_loop(mosquitto):
+    async with running(MemorySink(), mosquitto.url, wait=False) as driver, asyncio.timeout(60):
+        driver.problem = "an earlier one"
+        while not driver.subscribed:  # noqa: ASYNC110
+            await asyncio.sleep(0)
+        assert driver.problem is None
