@@ -44,6 +44,7 @@ class Inbox:
         self._site, self._metrics, self._clock = site, metrics, clock
         self._folder = site.home / FOLDER
         self._seen: dict[Path, tuple[_State, float]] = {}
+        self._stuck: dict[Path, _State] = {}  # Imported or refused, but not moved: left alone until they change.
 
     def sweep(self, stopping: Callable[[], bool] = lambda: False) -> int:
         """Import what is ready, kind by kind in the order of their references, and say how many files that was."""
@@ -67,12 +68,13 @@ class Inbox:
             states = [(path, state) for path in (self._folder / kind).iterdir() if (state := _state(path))]
             for path, state in sorted(states, key=lambda found: (found[1].modified_ns, found[0])):
                 self._seen[path] = before[path] if path in before and before[path][0] == state else (state, now)
+        self._stuck = {path: state for path, state in self._stuck.items() if path in self._seen}
         ready = []
         for path, (state, since) in self._seen.items():
             if now - since < self._site.settings.daemon.inbox_seconds:
                 if path.parent.name in _MASTER:
                     break  # Files that were dropped with it may name what it brings.
-            elif state.size and not _open_for_writing(path):
+            elif state.size and state != self._stuck.get(path) and not _open_for_writing(path):
                 ready.append(path)
         return ready
 
@@ -90,6 +92,15 @@ class Inbox:
             log.error("%s was not imported: %s", path, error, exc_info=not isinstance(error, Refusal | OSError))
         if _state(path) != self._seen[path][0]:
             return False  # Replaced meanwhile: the new one has its own turn.
+        try:
+            self._move(path, outcome, message)
+        except OSError as error:
+            log.error("%s cannot be moved to %s/, so move it by hand: %s", path, outcome, error)
+            self._stuck[path] = self._seen[path][0]
+        self._metrics.inbox_files.labels(outcome).inc()
+        return True
+
+    def _move(self, path: Path, outcome: str, message: str) -> None:
         moved = self._place(path, outcome)
         note = moved.with_name(f"{moved.name}.txt")
         try:
@@ -98,9 +109,7 @@ class Inbox:
         except OSError:
             note.unlink(missing_ok=True)
             raise
-        self._metrics.inbox_files.labels(outcome).inc()
         log.info("moved %s to %s", path.name, moved.parent)
-        return True
 
     def _place(self, path: Path, outcome: str) -> Path:
         """Under its own name, or a numbered one where an earlier file has that."""

@@ -5,6 +5,7 @@ version. Daemons may share the folder, because storing a file twice changes noth
 """
 
 import base64
+import errno
 import json
 import logging
 import os
@@ -28,6 +29,7 @@ _ENDING, _DRAFT = f".v{VERSION}", ".draft"
 _DISK_BLOCK_BYTES = 4096
 _ABANDONED_SECONDS = 3600
 _FILES_AT_ONCE = 2000
+_UNREADABLE = (errno.EIO, errno.EBADMSG, errno.EACCES)  # Faults of the one file, which waiting will not mend.
 
 log = logging.getLogger(__name__)
 
@@ -106,6 +108,9 @@ class Spool:
                 return [_parcel(*plain) for plain in json.loads(zlib.decompress(data[4:]))]
         except FileNotFoundError:
             return []
+        except OSError as error:
+            if error.errno not in _UNREADABLE:
+                raise
         except (ValueError, TypeError, zlib.error):
             pass
         (self.folder / DAMAGED).mkdir(exist_ok=True)
