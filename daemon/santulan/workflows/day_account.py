@@ -17,6 +17,7 @@ from santulan.store.database import Connection
 from santulan.tables import only
 from santulan.workflows.account import Account, Frames, Result
 from santulan.workflows.day_inputs import load_day
+from santulan.workflows.day_patch import patched_day
 from santulan.workflows.metered import METERED
 from santulan.workflows.site import Site
 
@@ -58,6 +59,10 @@ class SettledDay:
         return self.priced("blocks")
 
 
+def _load(site: Site, period: Period) -> Frames:
+    return patched_day(site, DAILY, period) or load_day(site, period)
+
+
 def _compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
     frames = settle_day(inputs, book)
     blocks = (
@@ -83,4 +88,4 @@ def _publish(site: Site, connection: Connection, period: Period, inputs: Frames,
         derived.save_entity_days(connection, period.first, entity_days(SettledDay(period.first, inputs, result.frames)))
 
 
-DAILY = Account("daily", "Daily deviation account", "day", DEPENDS, load_day, _compute, saved=_publish, issued=False)
+DAILY = Account("daily", "Daily deviation account", "day", DEPENDS, _load, _compute, saved=_publish, issued=False)

@@ -7,7 +7,7 @@ import polars as pl
 from santulan.blocks import BLOCKS_PER_DAY, DAY, Period
 from santulan.kinds.inputs import FREQUENCY, GAMING, PRICES, REGIONAL_SIGN_CHANGE, REGISTERS, SCHEDULES
 from santulan.metering.entities import actual, net_drawal, reactive_flows, reference_frequency
-from santulan.metering.master import by_block, on_day
+from santulan.metering.master import Master, by_block, on_day
 from santulan.metering.reactive import reactive_inputs
 from santulan.store import inputs, runs
 from santulan.store.database import Connection
@@ -32,33 +32,40 @@ def load_day(site: Site, period: Period) -> Frames:
         entities = on_day(master.entities, day)
         if entities.is_empty():
             raise NotApplicable(f"no entity is in force on {day}: import entities")
-        blocks = _blocks(connection, entities, points, day)
-        registers = inputs.current(connection, REGISTERS, day, day + DAY)
-        reactive = reactive_inputs(master, reactive_flows(points), registers, day)
-        regional = inputs.current(connection, REGIONAL_SIGN_CHANGE, day, day).drop("change_id").sort("block")
         return {
-            "blocks": blocks,
-            "regional": regional,
-            "quality": quality_notes(connection, master, points, day),
-            **reactive,
+            "blocks": with_actuals(_blocks(connection, entities, points, day), points),
+            "regional": inputs.current(connection, REGIONAL_SIGN_CHANGE, day, day).drop("change_id").sort("block"),
+            **point_inputs(connection, master, points, day),
         }
+
+
+def point_inputs(connection: Connection, master: Master, points: pl.DataFrame, day: date) -> dict[str, pl.DataFrame]:
+    """The frames whose rows are each about one entity's point, in order of entity."""
+    registers = inputs.current(connection, REGISTERS, day, day + DAY)
+    reactive = reactive_inputs(master, reactive_flows(points), registers, day)
+    return {"quality": quality_notes(connection, master, points, day), **reactive}
+
+
+def with_actuals(blocks: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
+    """Each block with its actual, quality and gap, in place of any that it had."""
+    bare = blocks.drop("actual_wh", "quality", "gap", strict=False)
+    metered = bare.join(net_drawal(points), on=_KEY, how="left", maintain_order="left")
+    no_point = pl.when(pl.col("drawal_wh").is_null()).then(pl.lit("no point serves it"))
+    return metered.with_columns(actual(), pl.col("gap").fill_null(no_point)).drop("drawal_wh")
 
 
 def _blocks(connection: Connection, entities: pl.DataFrame, points: pl.DataFrame, day: date) -> pl.DataFrame:
     grid = by_block(entities.select("entity", "class", "rules", "first_block", "last_block", date=day))
     prices = inputs.current(connection, PRICES, day, day)
-    for part in (final_schedules(connection, day).drop("date"), net_drawal(points), gaming_in_time(connection, day)):
+    for part in (final_schedules(connection, day).drop("date"), gaming_in_time(connection, day)):
         grid = grid.join(part, on=_KEY, how="left", maintain_order="left")
     grid = grid.join(block_frequency(connection, points, day), on="block", how="left", maintain_order="left")
     grid = _with_day_prices(connection, with_prices(grid, prices), prices, day)
-    no_point = pl.when(pl.col("drawal_wh").is_null()).then(pl.lit("no point serves it"))
     return grid.with_columns(
-        actual(),
-        pl.col("gap").fill_null(no_point),
         pl.col("ancillary_wh").fill_null(0),
         pl.col("outage").fill_null(False),
         outage_carried=_outage_carried(connection, grid, day),
-    ).drop("drawal_wh")
+    )
 
 
 def final_schedules(connection: Connection, day: date) -> pl.DataFrame:

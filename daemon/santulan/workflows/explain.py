@@ -8,9 +8,9 @@ from santulan.blocks import Period
 from santulan.errors import Refusal
 from santulan.kinds.inputs import SCHEDULES
 from santulan.kinds.master import RATIO_PLACES
-from santulan.metering import formula
 from santulan.metering.master import Master, on_day
 from santulan.metering.points import meter_blocks
+from santulan.metering.reach import points_behind
 from santulan.rules.book import RuleBook
 from santulan.settlement.trace import trace
 from santulan.statements import annexures
@@ -73,7 +73,7 @@ def _metering(
     site: Site, connection: Connection, master: Master, entity: str, day: date, block: int, as_of: int | None
 ) -> list[Table]:
     in_block = pl.lit(block).is_between(pl.col("first_block"), pl.col("last_block"))
-    points = _behind(on_day(master.points, day).filter(in_block), entity)
+    points = points_behind(on_day(master.points, day).filter(in_block), [entity])
     meters = on_day(master.meters, day).filter(in_block).join(points, on="point", how="semi").sort("point", "role")
     read = readings.day_readings(connection, day, meters["meter_id"].to_list(), as_of).filter(block=block)
     margin = site.settings.validation.capacity_margin_percent
@@ -100,16 +100,6 @@ def _metering(
     )
     ends = points.select("point", pl.col("from_party").alias("from"), pl.col("to_party").alias("to"), "formula")
     return [Table("points", "Points", ends), Table("readings", "Meter readings", shown)]
-
-
-def _behind(points: pl.DataFrame, entity: str) -> pl.DataFrame:
-    """The entity's points, and all that their formulae draw on."""
-    formulae = dict(points.select("point", "formula").iter_rows())
-    names = points.filter((pl.col("from_party") == entity) | (pl.col("to_party") == entity))["point"].to_list()
-    for name in names:  # The list grows as formulae name more points.
-        if text := formulae.get(name):
-            names += sorted(set(formula.parse(text).points) - set(names))
-    return points.filter(pl.col("point").is_in(names))
 
 
 def _reactive(day: SettledDay, block: int) -> Table:

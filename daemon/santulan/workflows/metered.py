@@ -13,8 +13,9 @@ from santulan.store import changes, derived, inputs, readings
 from santulan.store.database import Connection
 from santulan.workflows.site import Site
 
+_BY_METER = (READINGS.name, readings.DECISIONS)
 # The kinds that metered energy depends on.
-METERED = (POINTS.name, METERS.name, READINGS.name, readings.DECISIONS)
+METERED = (POINTS.name, METERS.name, *_BY_METER)
 # Points are metered this many at a time, which bounds memory in a very large state. Each lot may scan the whole day.
 POINTS_AT_ONCE = 20_000
 # Raise this when the stored frame's columns or meaning change, so that old ones are worked out again.
@@ -37,7 +38,7 @@ def metered_day(site: Site, day: date, columns: list[str] | None = None) -> pl.D
         kept = derived.metered_day(connection, day)
         meters: set[str] | None = None
         if kept and kept.fingerprint == fingerprint:
-            meters = _changed_meters(changes.between(connection, METERED, day, day, kept.watermark))
+            meters = changed_meters(changes.between(connection, METERED, day, day, kept.watermark))
             if meters == set():
                 return kept.frame(columns)
         master = load_master(connection)
@@ -52,11 +53,20 @@ def metered_day(site: Site, day: date, columns: list[str] | None = None) -> pl.D
     return points.select(columns) if columns else points
 
 
-def _changed_meters(since: list[changes.Change]) -> set[str] | None:
+def metered_alone(site: Site, connection: Connection, master: Master, day: date, names: list[str]) -> pl.DataFrame:
+    """As `metered_day`, for some points that include their formulae's operands. Nothing is kept."""
+    return with_formulae(_narrowed(master, names), _meter(site, connection, master, day, names), day)
+
+
+def changed_meters(since: list[changes.Change]) -> set[str] | None:
     """The meters whose readings have changed, or None if more than that has."""
-    if any(change.subjects is None or change.kind in (POINTS.name, METERS.name) for change in since):
+    if any(change.subjects is None or change.kind not in _BY_METER for change in since):
         return None
     return {meter for change in since for meter in change.subjects or ()}
+
+
+def _narrowed(master: Master, names: list[str]) -> Master:
+    return replace(master, points=master.points.filter(pl.col("point").is_in(names)))
 
 
 def _patched(points: pl.DataFrame, fresh: pl.DataFrame) -> pl.DataFrame:
@@ -74,8 +84,7 @@ def _meter(site: Site, connection: Connection, master: Master, day: date, names:
     order, margin = site.settings.metering.substitution, site.settings.validation.capacity_margin_percent
 
     def metered(points: list[str], rows: pl.DataFrame) -> pl.DataFrame:
-        own = replace(master, points=master.points.filter(pl.col("point").is_in(points)))
-        return metered_points(own, rows, day, order, margin)
+        return metered_points(_narrowed(master, points), rows, day, order, margin)
 
     def meter_ids(points: list[str], *conditions: pl.Expr) -> set[int]:
         return set(master.meters.filter(pl.col("point").is_in(points), *conditions)["meter_id"])

@@ -19,6 +19,8 @@ _TREATMENTS = {
     "corrected": "Corrected by hand",
     "approved": "Held back, then approved",
 }
+# Whether a note comes from a driver's flag, and not from the points' energy.
+FLAGGED = ~pl.col("quality").is_in([*_TREATMENTS, UNBILLED])
 
 
 def quality_notes(connection: Connection, master: Master, points: pl.DataFrame, day: date) -> pl.DataFrame:

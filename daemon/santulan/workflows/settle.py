@@ -22,6 +22,8 @@ from santulan.workflows.account import PARTS, Account, Frames, NotApplicable, Re
 from santulan.workflows.site import Site
 
 RULES, ASSUMED = "rules", "assumed"
+# Raise this when what an account loads changes in columns or meaning, so that no run is patched from an older one.
+_FORMAT = 1
 
 
 def settle(site: Site, account: Account, period: Period) -> Run:
@@ -54,7 +56,7 @@ def fingerprint(site: Site, account: Account, period: Period) -> str:
     settings = site.settings
     bearing = settings.metering, settings.validation.capacity_margin_percent, settings.site.transmission_rules
     rules = _rules_in_force(tuple(site_packs(site.home).items()), *account.reach(period))
-    return hashlib.sha256(f"{bearing!r}{rules}".encode()).hexdigest()
+    return hashlib.sha256(f"{_FORMAT}{bearing!r}{rules}".encode()).hexdigest()
 
 
 @lru_cache(maxsize=8192)
