@@ -2,7 +2,7 @@ import psycopg
 import pytest
 
 from santulan.errors import Refusal
-from tests.support.fund import bill, query
+from tests.support.fund import bill
 
 ENTRY = """
     insert into ledger_entries (book, kind, date, amount_paise, signatories, actor, created_at, postings)
@@ -13,7 +13,7 @@ POSTING = "insert into ledger_postings select max(entry_id), {}, {}, 'bank', nul
 
 def test_the_database_refuses_what_does_not_balance_and_any_alteration(desk):
     bill(desk, "2025-07-28", "2025-08-07", {"NORTH": -100})
-    before = query(desk, "select * from ledger order by position")
+    before = desk.query("select * from ledger order by position")
     unsound = [
         ENTRY,
         ENTRY + POSTING.format(1, 2, 5),
@@ -24,11 +24,11 @@ def test_the_database_refuses_what_does_not_balance_and_any_alteration(desk):
     ]
     for text in unsound:
         with pytest.raises(psycopg.IntegrityError):
-            query(desk, text)
+            desk.query(text)
     for table in ("ledger_entries", "ledger_postings"):
         for text in (f"update {table} set postings = postings", f"delete from {table}", f"truncate {table} cascade"):
             with pytest.raises(Refusal, match="append-only"):
-                query(desk, text)
-    assert query(desk, "select * from ledger order by position") == before
-    query(desk, ENTRY + POSTING.format(1, 2, 5) + POSTING.format(2, 2, -5))
-    assert query(desk, "select count(*) from ledger_entries") == [(2,)]
+                desk.query(text)
+    assert desk.query("select * from ledger order by position") == before
+    desk.query(ENTRY + POSTING.format(1, 2, 5) + POSTING.format(2, 2, -5))
+    assert desk.query("select count(*) from ledger_entries") == [(2,)]

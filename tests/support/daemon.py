@@ -10,12 +10,12 @@ import urllib.request
 from contextlib import asynccontextmanager
 from dataclasses import replace
 
-import psycopg
 from prometheus_client.parser import text_string_to_metric_families
 
 from santulan.service.daemon import Daemon
 from santulan.workflows.importing import import_files
 from santulan_simulators.source import BLOCK
+from tests.support.database import query
 from tests.support.needs import environment, free_port
 
 _DIRECT = urllib.request.build_opener(urllib.request.ProxyHandler({}))
@@ -50,12 +50,6 @@ def scrape(address):
         for family in families
         for sample in family.samples
     }
-
-
-def query(url, sql, *params):
-    with psycopg.connect(url, autocommit=True) as connection:
-        cursor = connection.execute(sql, params or None)
-        return cursor.fetchall() if cursor.description else None
 
 
 def count(url, table):

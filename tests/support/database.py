@@ -16,6 +16,12 @@ from santulan.store.embedded import embedded_database
 TIMESCALE_URL = os.environ.get("SANTULAN_TEST_DATABASE_URL")
 
 
+def query(url, sql, *params):
+    with psycopg.connect(url, autocommit=True) as connection:
+        cursor = connection.execute(sql, params or None)
+        return cursor.fetchall() if cursor.description else None
+
+
 @contextmanager
 def embedded_server():
     folder = Path(tempfile.mkdtemp(prefix="santulan-"))
@@ -35,11 +41,9 @@ def timescale_server():
 @contextmanager
 def empty_database(server_url):
     name = f"santulan_{uuid.uuid4().hex[:12]}"
-    with psycopg.connect(server_url, autocommit=True) as admin:
-        admin.execute(f"create database {name}")
+    query(server_url, f"create database {name}")
     try:
         parts = urlsplit(server_url)
         yield f"{parts.scheme}://{parts.netloc}/{name}" + (f"?{parts.query}" if parts.query else "")
     finally:
-        with psycopg.connect(server_url, autocommit=True) as admin:
-            admin.execute(f"drop database {name} with (force)")
+        query(server_url, f"drop database {name} with (force)")

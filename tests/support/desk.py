@@ -8,6 +8,7 @@ from santulan.blocks import IST, Period
 from santulan.settings import load_settings
 from santulan.workflows.importing import import_files
 from santulan.workflows.site import Site
+from tests.support.database import query
 from tests.support.needs import santulan
 
 
@@ -39,6 +40,9 @@ class Desk:
     def load(self, kind, *lines, **options):
         """Import CSV text, and return the counts."""
         return import_files(self.site, kind, [self.file(kind, *lines)], **options).total
+
+    def query(self, sql, *params):
+        return query(self.url, sql, *params)
 
     def run(self, *args, code=0):
         """The real command, on this site. It runs on the machine's clock."""

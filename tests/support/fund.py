@@ -70,9 +70,3 @@ def cells(table, *columns):
 
 def report(desk, name, *columns, table=0, period=None, entity=None):
     return cells(REPORTS[name](desk.site, period, entity)[table], *columns)
-
-
-def query(desk, text):
-    with desk.site.database.transaction() as connection:
-        cursor = connection.execute(text)
-        return cursor.fetchall() if cursor.description else None

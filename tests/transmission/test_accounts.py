@@ -26,11 +26,6 @@ from tests.transmission.month import (
 )
 
 
-def query(desk, text):
-    with desk.site.database.connection() as connection:
-        return connection.execute(text).fetchall()
-
-
 def test_each_account_says_what_to_import(desk):
     needs = {"loss": "import points", "balance": "wberc-2020", "pool": "import contracted-energy"}
     needs |= {"peaks": "import entities", "transmission": "no tariff is in force in month 2025-09"}
@@ -49,14 +44,14 @@ def test_the_loss_needs_only_meters_and_feeds_the_dashboards(desk):
     assert done.stdout == "month,input_mwh,output_mwh,loss_percent\n2025-09,720000.000000,691200.000000,4.0000\n"
     assert settled(desk, "loss", OCTOBER)[0]
     assert latest_loss(desk.site) == (SEPTEMBER, 4)
-    assert query(desk, "select * from loss_months order by 1") == [
+    assert desk.query("select * from loss_months order by 1") == [
         (date(2025, 9, 1), 720 * 10**9, 6912 * 10**8, 4),
         (date(2025, 10, 1), None, None, None),
     ]
-    assert query(desk, "select count(*) from loss_days where loss_percent = 4") == [(30,)]
+    assert desk.query("select count(*) from loss_days where loss_percent = 4") == [(30,)]
     gaps, peaks = settled(desk, "peaks")
     assert (gaps, peaks["base"].rows["right_mw"].count()) == ([], 0)
-    assert query(desk, "select ncpd_mw, cpd_mw from user_peaks where entity = 'WEST'") == [(500, 420)]
+    assert desk.query("select ncpd_mw, cpd_mw from user_peaks where entity = 'WEST'") == [(500, 420)]
 
 
 def test_a_site_with_no_buyer_that_starts_in_mid_month(desk):

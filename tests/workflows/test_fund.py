@@ -14,7 +14,7 @@ from santulan.workflows import fund_acts as acts
 from santulan.workflows.fund_jobs import daily
 from santulan.workflows.fund_metrics import fund_figures
 from santulan.workflows.fund_reports import REPORTS
-from tests.support.fund import bill, cells, query, receive, report, set_clock
+from tests.support.fund import bill, cells, receive, report, set_clock
 
 LAKH = 10**7
 R0 = "deviation/2025-07-28/R0"
@@ -128,7 +128,7 @@ def test_payouts_at_once_take_no_more_than_is_owed_or_held(billed, entities, cas
 
     with ThreadPoolExecutor(len(entities)) as pool:
         assert len(list(filter(None, pool.map(pay, range(6), entities)))) == made
-    assert query(billed, "select debit_paise from ledger_balances where account = 'bank'") == [
+    assert billed.query("select debit_paise from ledger_balances where account = 'bank'") == [
         (cash * 100 - made * 3 * LAKH,)
     ]
 
@@ -222,7 +222,7 @@ def test_interest_is_booked_once_and_given_back_when_a_payment_comes_to_light(de
     assert (
         fund_figures(desk.site) == live == ({"NORTH": 10_020_000}, dict.fromkeys(["EAST", "NORTH", "SOUTH"], 10 * LAKH))
     )
-    assert query(desk, "select party, days_late, overdue_paise from fund_dues") == [("NORTH", 5, 10_020_000)]
+    assert desk.query("select party, days_late, overdue_paise from fund_dues") == [("NORTH", 5, 10_020_000)]
     receive(desk, "U1,NORTH,2025-08-17,100100")
     assert fund_figures(desk.site).overdue_paise == {}
     assert [entry.amount_paise for entry in daily(desk.site)] == [12_000]
@@ -349,13 +349,13 @@ def test_the_books_balance_under_random_acts(desk, seed):
                     made.pop()
     daily(site)
     cash = [*receipts.values(), *((entry.book, entry.party, entry.amount_paise) for entry in made)]
-    assert {("payout",), ("lc-draw",), ("interest",)} <= {*query(desk, "select kind from ledger_entries")}
-    balances = {row[:3]: row[3] for row in query(desk, "select * from ledger_balances")}
+    assert {("payout",), ("lc-draw",), ("interest",)} <= {*desk.query("select kind from ledger_entries")}
+    balances = {row[:3]: row[3] for row in desk.query("select * from ledger_balances")}
     interest = Counter(
         {
             key[:2]: key[2]
-            for key in query(
-                desk, "select book, party, sum(amount_paise) from ledger_entries where kind = 'interest' group by 1, 2"
+            for key in desk.query(
+                "select book, party, sum(amount_paise) from ledger_entries where kind = 'interest' group by 1, 2"
             )
         }
     )

@@ -4,7 +4,6 @@ import csv
 from datetime import date
 from decimal import Decimal
 
-import psycopg
 import pytest
 
 from santulan.errors import InvalidFile
@@ -13,27 +12,22 @@ from santulan.workflows.importing import import_files
 from tests.support.needs import real_data
 
 
-def query(desk, text):
-    with psycopg.connect(desk.url) as connection:
-        return connection.execute(text).fetchall()
-
-
 def test_the_npd_sample_loads_as_96_blocks(desk):
     desk.load("points", "point,from,to", "P,NONE,NONE")
     desk.load("meters", "meter,point,role,frequency_code", "CG-1006-A,P,main,0.01")
     import_files(desk.site, "sem", [real_data("meters", "raw_meter_data_sample.NPD")])
-    assert query(desk, "select count(*), sum(forward_milliwh - reverse_milliwh) from readings") == [(96, 2_356_680)]
-    assert query(desk, "select frequency_millihz from readings order by start limit 1") == [(50_040,)]
-    assert query(desk, "select max(energy_milliwh) - min(energy_milliwh) from registers") == [(2_356_700,)]
+    assert desk.query("select count(*), sum(forward_milliwh - reverse_milliwh) from readings") == [(96, 2_356_680)]
+    assert desk.query("select frequency_millihz from readings order by start limit 1") == [(50_040,)]
+    assert desk.query("select max(energy_milliwh) - min(energy_milliwh) from registers") == [(2_356_700,)]
 
 
 def test_the_eastern_regions_meters_and_formulae_are_refused_by_defect_and_load_without_them(desk):
     master, formulae = real_data("meters", "master.dat"), real_data("meters", "FICTMTRS.CFG")
     with pytest.raises(InvalidFile, match="VA-01"):
         import_files(desk.site, "master", [master])
-    assert query(desk, "select count(*) from points") == [(0,)]
+    assert desk.query("select count(*) from points") == [(0,)]
     import_files(desk.site, "master", [master], skip_invalid=True)
-    assert query(desk, "select count(distinct point) from meters") == [(1607,)]
+    assert desk.query("select count(distinct point) from meters") == [(1607,)]
     with pytest.raises(InvalidFile, match="FK-10") as refusal:
         import_files(desk.site, "formulae", [formulae])
     assert len(refusal.value.problems) == 7
@@ -44,7 +38,7 @@ def test_the_portal_schedule_sums_to_its_mwhr_row(desk):
     desk.load("entities", "entity,class,rules", "VSTPS_V,seller,cerc-2024")
     options = ReadOptions(entity="VSTPS_V", date=date(2025, 7, 28))
     import_files(desk.site, "schedules", [real_data("schedules", "wbes-full-schedule.csv")], options=options)
-    ((blocks, wh),) = query(desk, "select count(*), sum(schedule_wh) from schedules")
+    ((blocks, wh),) = desk.query("select count(*), sum(schedule_wh) from schedules")
     assert blocks == 96 and abs(wh - 10_365_752_054) <= 100
 
 
@@ -54,7 +48,7 @@ def test_delhis_drawal_files_load_as_their_totals(desk, file, entity):
     desk.load("entities", "entity,class,rules", f"{entity},buyer,cerc-2024")
     import_files(desk.site, "schedules", [path])
     totals = [Decimal(row["Total"]) for row in csv.DictReader(path.read_text().splitlines()) if row["timeslot"]]
-    assert query(desk, "select schedule_wh, revision from schedules order by block") == [
+    assert desk.query("select schedule_wh, revision from schedules order by block") == [
         (mw * 250_000, 67) for mw in totals
     ]
 

@@ -3,7 +3,6 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from datetime import date, datetime
 
-import psycopg
 import pytest
 
 from santulan.blocks import IST, Period
@@ -55,11 +54,6 @@ def close_the_month(desk):
 
 def correct(desk, day, block, wh, reason="CT fuse"):
     desk.load("readings", READINGS, f"B-MAIN,{day},{block},{wh},0", reason=reason)
-
-
-def query(desk, text):
-    with psycopg.connect(desk.url) as connection:
-        return connection.execute(text).fetchall()
 
 
 def test_the_week_gives_payable_receivable_and_net_against_the_regional_bill(desk):
@@ -140,7 +134,7 @@ def test_two_issue_commands_at_once_make_one_statement(desk):
     with ThreadPoolExecutor() as pool:
         done = list(pool.map(lambda _: desk.run("issue", "--week", MONDAY, "--no-files").stdout, range(2)))
     assert sorted(text.split()[-2] for text in done) == ["issued", "unchanged"]
-    assert query(desk, "select count(*) from statements") == [(1,)]
+    assert desk.query("select count(*) from statements") == [(1,)]
 
 
 @pytest.mark.parametrize("seed", [1, 2])
@@ -165,7 +159,7 @@ def test_an_original_plus_its_revisions_books_what_a_fresh_calculation_gives(des
         issued(desk)
     # Every deviation is inside the first limit, so each Wh on the meter is 2 MWh at Rs 4,000.
     assert booked["BUYER"] == sum((125 - wh) * 800_000 for wh in drawn.values())
-    assert query(desk, "select count(*) from statements")[0][0] > 2
+    assert desk.query("select count(*) from statements")[0][0] > 2
 
 
 def test_a_statement_recomputes_and_explains_after_readings_master_data_and_the_pack_change(desk):
@@ -189,7 +183,7 @@ def test_a_statement_recomputes_and_explains_after_readings_master_data_and_the_
 def test_recompute_notices_a_tampered_result(desk):
     load_week(desk, buyer_wh=DEVIATING)
     issued(desk)
-    query(desk, "update run_lines set amount_paise = amount_paise + 1 returning 1")
+    desk.query("update run_lines set amount_paise = amount_paise + 1 returning 1")
     assert recompute_statements(desk.site) == {"deviation/2025-07-28/R0": ["deviation 2025-07-28: amounts"]}
 
 
@@ -205,7 +199,7 @@ def test_other_rules_show_the_week_without_touching_the_books(desk):
     load_week(desk, buyer_wh=DEVIATING)
     result = under_other_rules(desk.site, WEEK, "cerc-2024")
     assert result.tables[0].rows.filter(entity="BUYER")["net_rs"].item() == -40_000 + 14_400  # Under-drawal earns 90%.
-    assert query(desk, "select count(*) from runs") == [(0,)]
+    assert desk.query("select count(*) from runs") == [(0,)]
     with pytest.raises(Refusal, match="cerc-2019 does not cover 2025-07-28"):
         under_other_rules(desk.site, WEEK, "cerc-2019")
 
@@ -232,7 +226,7 @@ def test_an_order_on_gaming_revises_the_week_until_the_monthly_statement_and_is_
         desk.load("gaming", header, f"BUYER,{TUESDAY},{order}", reason="the appeal was decided")
     assert issued(desk, LATE_GAMING).revision == 2
     owed = "select debit_paise from ledger_balances where account = 'party' and party = 'BUYER'"
-    assert query(desk, owed) == [(-4_000_000,)]
+    assert desk.query(owed) == [(-4_000_000,)]
 
 
 def test_an_order_on_gaming_that_is_put_back_has_its_adjustment_refunded(desk):
@@ -245,7 +239,7 @@ def test_an_order_on_gaming_that_is_put_back_has_its_adjustment_refunded(desk):
     for percent in (100, 50):
         desk.load("gaming", header, f"BUYER,{TUESDAY},7,G-1,{percent}", reason="on appeal")
         issued(desk, LATE_GAMING)
-        balances += query(desk, "select debit_paise from ledger_balances where account = 'party' and party = 'BUYER'")
+        balances += desk.query("select debit_paise from ledger_balances where account = 'party' and party = 'BUYER'")
     assert balances == [(0,), (-800_000,)]
 
 
@@ -256,7 +250,7 @@ def test_fault_21_jobs_catch_up_on_whatever_is_due_or_stale_and_only_on_that(des
     assert jobs.run_job(desk.site, "week").settled == []
     desk.time = datetime(2025, 8, 20, tzinfo=IST)
     assert len(jobs.run_job(desk.site, "day").settled) == 5
-    assert (jobs.run_job(desk.site, "week").settled, query(desk, "select * from statements")) == (
+    assert (jobs.run_job(desk.site, "week").settled, desk.query("select * from statements")) == (
         ["deviation 2025-07-28"],
         [],
     )
@@ -289,11 +283,11 @@ def test_old_replaced_drafts_are_dropped_but_nothing_that_was_issued(desk):
     for wh in (126, 127):
         correct(desk, MONDAY, 1, wh)
         settle(desk.site, DEVIATION, WEEK)
-    assert query(desk, "select count(*) from runs") == [(12,)]
+    assert desk.query("select count(*) from runs") == [(12,)]
     desk.time += 2 * jobs.KEEP_DRAFTS
     for _ in range(2):
         jobs.run_job(desk.site, "day")
-    assert query(desk, "select count(*) from runs") == [(10,)]
+    assert desk.query("select count(*) from runs") == [(10,)]
     assert recompute_statements(desk.site) == {"deviation/2025-07-28/R0": []}
 
 
@@ -303,7 +297,7 @@ def test_today_says_how_many_more_blocks_a_run_may_have(desk, run, left):
     desk.time = datetime(2025, 7, 28, 10, 1, tzinfo=IST)
     live.refresh(desk.site)
     columns = "blocks_to_violation, total_paise, unpriced_blocks, cardinality(actual_wh)"
-    assert query(desk, f"select {columns} from entity_days where entity = 'BUYER'") == [(left, run * -4_000_000, 0, 40)]
+    assert desk.query(f"select {columns} from entity_days where entity = 'BUYER'") == [(left, run * -4_000_000, 0, 40)]
 
 
 def test_blocks_that_change_places_are_a_revision_though_the_totals_stand(desk):

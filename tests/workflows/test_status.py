@@ -39,7 +39,7 @@ def test_a_week_from_missing_readings_to_its_revision(desk):
     fund.read(desk, drawal)
     assert lines(desk, "readings", "state", "entity", "detail") == ["due,NORTH,By 12:00. Blocks missing: NORTH (1)"]
     assert stage() == ["waiting,,Not settled yet. The regional statement has not come"]
-    assert fund.query(desk, "select count(*) from settled") == [(0,)]
+    assert desk.query("select count(*) from settled") == [(0,)]
 
     with desk.site.database.transaction() as connection:
         note_refusal(connection, "deviation", WEEK, "a cause", desk.time)
