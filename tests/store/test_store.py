@@ -1,4 +1,5 @@
 import threading
+from contextlib import closing
 from datetime import UTC, date, datetime
 
 import polars as pl
@@ -7,12 +8,12 @@ import pytest
 
 from santulan.errors import Refusal
 from santulan.kinds.inputs import PRICES, SCHEDULES
-from santulan.store import changes, inputs, readings, schema
-from santulan.store.database import Database, DatabaseUnavailable, scalar
+from santulan.store import changes, inputs, readings, roles, schema
+from santulan.store.database import Database, DatabaseUnavailable, parse_url, scalar
 from santulan.store.sorting import Counts
 from santulan.workflows.importing import import_files
 from santulan.workflows.site import Site
-from tests.support.database import TIMESCALE_URL
+from tests.support.database import TIMESCALE_URL, query
 from tests.support.needs import free_port
 from tests.support.small_site import MONDAY, READINGS, load_master
 
@@ -23,11 +24,6 @@ FULL = f"{READINGS},forward_varh,reverse_varh,frequency_hz,voltage_kv,estimated,
 def desk(each_desk):
     load_master(each_desk)
     return each_desk
-
-
-def query(desk, text):
-    with psycopg.connect(desk.url) as connection:
-        return connection.execute(text).fetchall()
 
 
 def standing(desk, as_of=None):
@@ -51,7 +47,7 @@ def test_readings_with_any_mix_of_blanks_are_stored_exactly_by_their_start(desk)
     columns = (
         "start, forward_milliwh, reverse_milliwh, forward_millivarh, frequency_millihz, voltage_v, estimated, marks"
     )
-    assert query(desk, f"select {columns} from readings order by start") == [
+    assert desk.query(f"select {columns} from readings order by start") == [
         (datetime(2025, 7, 27, 18, 30, tzinfo=UTC), 49999999999999, 1, 3100, 49970, 221400, False, None),
         (datetime(2025, 7, 27, 18, 45, tzinfo=UTC), 22550, 0, None, None, None, True, "aa"),
         (datetime(2025, 7, 28, 18, 15, tzinfo=UTC), 0, 7000, None, 50000, None, False, "*"),
@@ -69,7 +65,7 @@ def test_fault_24_duplicates_within_a_batch_and_against_the_store_are_sorted_out
     counts = desk.load("readings", READINGS, *(f"B-MAIN,2025-07-28,{pair},0" for pair in offered))
     assert counts == Counts(new=2, repeated=2, conflicting=2)
     assert standing(desk)["forward_milliwh"].to_list() == [10_000, 20_000, 30_000, 40_000]
-    kept = query(desk, "select key, standing, offered from conflicts order by key")
+    kept = desk.query("select key, standing, offered from conflicts order by key")
     assert [(key[-7:], was[:17], offered[:17]) for key, was, offered in kept] == [
         ("block 2", "forward_wh 20.000", "forward_wh 21.000"),
         ("block 3", "forward_wh 30.000", "forward_wh 31.000"),
@@ -96,7 +92,7 @@ def test_fault_25_a_transaction_after_a_query_really_commits(desk):
         connection.execute("select 1")
         with connection.transaction():
             connection.execute("insert into meter_ids (meter) values ('SEEN')")
-        assert query(desk, "select count(*) from meter_ids where meter = 'SEEN'") == [(1,)]
+        assert desk.query("select count(*) from meter_ids where meter = 'SEEN'") == [(1,)]
 
 
 def test_a_correction_supersedes_and_the_original_can_neither_be_lost_nor_come_back(desk):
@@ -150,13 +146,13 @@ def test_a_change_counts_from_its_commit_and_not_from_its_start(desk):
 @pytest.mark.parametrize("table", ["schedules", "corrections", "changes", "statements", "meters"])
 def test_history_cannot_be_altered_even_by_the_owner(desk, table):
     with pytest.raises(psycopg.errors.InsufficientPrivilege, match="append-only"):
-        query(desk, f"delete from {table}")
+        desk.query(f"delete from {table}")
 
 
 def test_fault_28_readings_are_a_hypertable_exactly_where_timescale_is(desk):
     desk.load("readings", READINGS, "B-MAIN,2025-07-28,50,1,0", "B-MAIN,2025-07-30,50,1,0")
     on_timescale = bool(TIMESCALE_URL) and desk.url.startswith(TIMESCALE_URL.rpartition("/")[0])
-    assert query(desk, "select count(*) from pg_inherits where inhparent = 'readings'::regclass") == [
+    assert desk.query("select count(*) from pg_inherits where inhparent = 'readings'::regclass") == [
         (2 * on_timescale,)
     ]
 
@@ -185,6 +181,23 @@ def test_errors_about_the_database_never_show_its_password():
         pass
     database.close()
     assert "hunter2" not in f"{invalid.value}{down.value}"
+
+
+@pytest.mark.parametrize("password", ["my@hunter2", "hunter2/x", "12/hunter2", "hunter%2"])
+def test_a_password_that_is_not_encoded_is_refused_before_part_of_it_passes_for_a_host(password):
+    for use in (Database, roles.server_and_database):
+        with pytest.raises(Refusal, match="percent-encoded") as refusal:
+            use(f"postgresql://user:{password}@127.0.0.1/santulan")
+        assert "hunter" not in str(refusal.value)
+    assert parse_url("postgresql://a%40b:c%2Fd@one,two:5433/name?options=x@y")["password"] == "c/d"
+
+
+@pytest.mark.parametrize(("setting", "in_force"), [("off", "on"), ("local", "local"), ("remote_apply", "remote_apply")])
+def test_a_commit_waits_for_the_disk_whatever_the_server_s_default(database_url, setting, in_force):
+    ((name,),) = query(database_url, "select current_database()")
+    query(database_url, f"alter database {name} set synchronous_commit = {setting}")
+    with closing(Database(database_url)) as database, database.connection() as connection:
+        assert scalar(connection, "show synchronous_commit") == in_force
 
 
 def test_a_day_is_the_indian_day(desk):

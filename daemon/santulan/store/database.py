@@ -1,7 +1,8 @@
 """Connections, transactions and advisory locks."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from typing import Any, TypeAlias
 
 import psycopg
@@ -17,8 +18,12 @@ POOL_SIZE = 12
 _KEEPALIVE = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count": 3, "tcp_user_timeout": 25_000}
 _SESSION = """
     set timezone = 'UTC'; set datestyle = 'ISO'; set jit = off;
-    set tcp_keepalives_idle = 10; set tcp_keepalives_interval = 5; set tcp_keepalives_count = 3
+    set tcp_keepalives_idle = 10; set tcp_keepalives_interval = 5; set tcp_keepalives_count = 3;
+    -- A message is acknowledged after its commit, so a commit must have reached the disk.
+    select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off'
 """
+# A bare '@' or '/' in a password ends it early. The rest would pass for a host, port or name, and be quoted in errors.
+_CUT_PASSWORD = re.compile(r"\s*\w+://([^@/]*@|[^@/]*/)[^?]*@")
 
 
 class DatabaseUnavailable(Refusal):
@@ -44,15 +49,21 @@ def _configure(connection: Connection) -> None:
     connection.execute(_SESSION)
 
 
+def parse_url(url: str) -> Mapping[str, object]:
+    with suppress(psycopg.ProgrammingError):  # The parser's message may quote the password.
+        if not _CUT_PASSWORD.match(url):
+            return conninfo_to_dict(url)
+    raise Refusal(
+        "the database URL is not valid: write it like postgresql://user:password@host/name, "
+        "with the password percent-encoded"
+    )
+
+
 class Database:
     """A pool of autocommit connections, so that each transaction is explicit and is never a mere savepoint."""
 
     def __init__(self, url: str, timeout_seconds: float = 10) -> None:
-        try:
-            given = conninfo_to_dict(url)
-        except psycopg.ProgrammingError:
-            # The parser's message may quote the password.
-            raise Refusal("the database URL is not valid: write it like postgresql://user@host/name") from None
+        given = parse_url(url)
         defaults = {"connect_timeout": max(2, int(timeout_seconds)), "application_name": "santulan", **_KEEPALIVE}
         self._url = url
         self._options: dict[str, Any] = {k: v for k, v in defaults.items() if k not in given} | {"autocommit": True}

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from psycopg import sql
-from psycopg.conninfo import conninfo_to_dict, make_conninfo
+from psycopg.conninfo import make_conninfo
 
 from santulan.errors import Refusal
-from santulan.store.database import Connection, scalar
+from santulan.store.database import Connection, parse_url, scalar
 
 _LONGEST_NAME_BYTES = 63
 # Anyone may call these by default. With them a reader could hold the daemon's locks, or store large objects.
@@ -47,7 +47,7 @@ def in_use(connection: Connection) -> Roles | None:
 
 def server_and_database(url: str) -> tuple[str, str]:
     """A connection string for the server's own `postgres` database, and the name of the one in the URL."""
-    database = str(conninfo_to_dict(url).get("dbname") or "")
+    database = str(parse_url(url).get("dbname") or "")
     if database in ("", "postgres", "template0", "template1"):
         raise Refusal(
             "the database URL must name a database for Santulan alone, as in postgresql://postgres@host/santulan"
