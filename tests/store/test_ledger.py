@@ -1,7 +1,6 @@
 import psycopg
 import pytest
 
-from santulan.errors import Refusal
 from tests.support.fund import bill
 
 ENTRY = """
@@ -27,7 +26,7 @@ def test_the_database_refuses_what_does_not_balance_and_any_alteration(desk):
             desk.query(text)
     for table in ("ledger_entries", "ledger_postings"):
         for text in (f"update {table} set postings = postings", f"delete from {table}", f"truncate {table} cascade"):
-            with pytest.raises(Refusal, match="append-only"):
+            with pytest.raises(psycopg.errors.InsufficientPrivilege, match="append-only"):
                 desk.query(text)
     assert desk.query("select * from ledger order by position") == before
     desk.query(ENTRY + POSTING.format(1, 2, 5) + POSTING.format(2, 2, -5))
