@@ -134,6 +134,14 @@ def test_missing_is_never_zero_and_holds_up_later_months(desk):
         issued(desk, MAY)
 
 
+def test_megawatts_given_as_mwh_keep_the_month_a_draft_and_an_overload_does_not(desk):
+    station(desk, APRIL)
+    rows = ("G,2025-04-01,1,137.5,", "G,2025-04-01,2,400,", "G,2025-04-01,3,100,400")
+    desk.load("declarations", f"{DECLARED},notional_mwh", *rows)
+    (gap,) = settle(desk.site, ENERGY, APRIL).gaps
+    assert "twice its installed capacity (check MW against MWh) in 2 blocks, from 2025-04-01 block 2" in gap
+
+
 def test_a_site_pack_replaces_what_is_assumed(desk):
     values = {
         "penalty": "{ rs_per_block = 1000, rs_per_mwh_short = 2.5 }",

@@ -112,11 +112,14 @@ def _least_ratios(failures: pl.DataFrame, name: str) -> pl.DataFrame:
 def gaps(rows: pl.DataFrame) -> list[str]:
     """What each entity lacks, once for each cause."""
     station = pl.col("station")
+    # No overload comes near twice the rating, whereas MW given as MWh is four times the figure meant.
+    impossible = pl.max_horizontal(DECLARED.values()) * BLOCKS_PER_HOUR > 2 * 1000 * pl.col("installed_kw")
     needs = {
         "no schedule": pl.col("implemented_wh").is_null(),
         "no actual generation": pl.col("generates") & pl.col("actual_wh").is_null(),
         "no row in stations": station & pl.col("installed_kw").is_null(),
         "no declaration": station & pl.col("declared_wh").is_null(),
+        "a declaration of over twice its installed capacity (check MW against MWh)": station & impossible,
         "no frequency": station & pl.col("frequency_millihz").is_null(),
         "a demonstration of notional capacity but no notional declaration": pl.col("notional_shown_wh").is_not_null()
         & pl.col("notional_wh").is_null(),
