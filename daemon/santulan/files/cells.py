@@ -46,7 +46,8 @@ class Conventions:
         if self.mark != "point":
             self.mark = mark_shown(cells.unique())
         if self.mark == "comma":
-            self._doubted = "."
+            # Where commas usually group digits, one slip such as 12,34 must not turn 1,234 into 1.234.
+            self._doubted = ".," if self.separator in ("", ",") else "."
             self.notes.append("commas in figures were read as decimal marks; if that is wrong, give --decimal point")
         else:
             # Semicolons and tabs are what a spreadsheet writes where the comma is the decimal mark.

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import chain
 from typing import BinaryIO
 
@@ -14,6 +15,7 @@ from santulan.files.grid import HEAD_ROWS, Grid, Line, frame_of, tidied
 from santulan.files.limits import MAX_COLUMNS, MAX_LINE_BYTES, MAX_SHEET_CELLS, invalid
 
 _SEPARATORS = "\t;|,"
+_QUOTED = '"[^"]*"?'
 
 
 def read_delimited(
@@ -28,8 +30,34 @@ def read_delimited(
     else:
         head = first[:MAX_LINE_BYTES].lstrip("\n").split("\n", HEAD_ROWS)[:HEAD_ROWS]
         separator = max(_SEPARATORS, key=lambda candidate: _fit(head, candidate, is_header))
-    frames = _frames(chain([first], pieces), file, separator)
-    return Grid(file, next(frames), frames, separator)
+    commas = _Commas(first[:MAX_LINE_BYTES])
+    frames = _frames(chain([first], pieces), file, separator, commas)
+    grid = Grid(file, next(frames), frames, separator)
+    return replace(grid, longer_rows=commas.longer_rows) if separator == "," else grid
+
+
+@dataclass
+class _Commas:
+    """The file's head and the piece in hand, since a frame does not show how many blank cells end each row."""
+
+    head: str
+    piece: str = ""
+    first_row: int = 1
+    height: int = 0
+
+    def longer_rows(self, header_row: int) -> pl.DataFrame:
+        header = self.head.split("\n", header_row)[header_row - 1 : header_row]
+        usual = re.sub(_QUOTED, "", "".join(header)).count(",")
+        if not usual or header[0].count('"') % 2:
+            return pl.DataFrame()
+        # One count clears a large, clean piece. In a small one, typed by hand, a short row may hide a long one.
+        if len(self.piece) > MAX_LINE_BYTES and self.piece.count(",") == usual * self.height:
+            return pl.DataFrame()
+        lines = pl.Series("line", [self.piece]).str.split("\n").explode(empty_as_null=False).to_frame()
+        return lines.select(
+            row=pl.int_range(self.first_row, self.first_row + lines.height),
+            commas=pl.col("line").str.replace_all(_QUOTED, "").str.count_matches(",", literal=True),
+        ).filter(pl.col("commas") > usual)
 
 
 def _fit(head: list[str], separator: str, is_header: Callable[[str], bool]) -> tuple[int, int]:
@@ -37,14 +65,15 @@ def _fit(head: list[str], separator: str, is_header: Callable[[str], bool]) -> t
     return max((sum(map(is_header, cells)) for cells in rows), default=0), len(rows)
 
 
-def _frames(pieces: Iterator[str], file: str, separator: str) -> Iterator[pl.DataFrame]:
+def _frames(pieces: Iterator[str], file: str, separator: str, commas: _Commas) -> Iterator[pl.DataFrame]:
     row = 1
     for piece in _whole_rows(pieces):
+        commas.piece, commas.first_row, commas.height = piece, row, piece.count("\n")
         frame = _on_columns(piece, separator, row)
         if frame is None:
             frame = frame_of(file, _by_line(piece, file, separator, row))
         yield frame
-        row += piece.count("\n")
+        row += commas.height
 
 
 def _whole_rows(pieces: Iterator[str]) -> Iterator[str]:

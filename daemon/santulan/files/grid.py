@@ -1,6 +1,6 @@
 """The cells of a sheet or CSV as trimmed text, before anything is known of their meaning."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import chain, zip_longest
 
@@ -18,7 +18,9 @@ Line = tuple[int, list[str]]
 class Grid:
     """Frames of `row` and the cells `0`, `1`, ...; a blank cell is null, and blank rows are left out.
 
-    `first` holds the header. `separator` is empty for a sheet of a workbook.
+    `first` holds the header. `separator` is empty for a sheet of a workbook. `merged` has the first row, last row
+    and place of each merged cell. `longer_rows` gives the `row` and `commas` of those lines of the frame in hand
+    that have more commas than a header row.
     """
 
     file: str
@@ -26,13 +28,28 @@ class Grid:
     rest: Iterator[pl.DataFrame] = field(default_factory=lambda: iter(()))
     separator: str = ""
     sheet: str = ""
+    merged: Sequence[Sequence[int]] = ()
+    longer_rows: Callable[[int], pl.DataFrame] = lambda _: pl.DataFrame()
 
     @property
     def head(self) -> list[Line]:
         return lines_of(self.first.head(HEAD_ROWS))
 
-    def below(self, row: int) -> Iterator[pl.DataFrame]:
-        return chain([self.first.filter(pl.col("row") > row)], self.rest)
+    def below(self, row: int, repeating: Iterable[int] = ()) -> Iterator[pl.DataFrame]:
+        """At the `repeating` places, a cell that is merged down several rows stands in each of them."""
+        frame = self.first.filter(pl.col("row") > row)
+        for place in repeating:
+            spans = [(top, bottom) for top, bottom, at in self.merged if at == place and top < bottom]
+            if spans and str(place) in frame.columns:
+                frame = _repeated(frame, str(place), spans)
+        return chain([frame], self.rest)
+
+
+def _repeated(frame: pl.DataFrame, column: str, spans: list[tuple[int, int]]) -> pl.DataFrame:
+    tops = pl.DataFrame(spans, schema=["row", "bottom"], orient="row").join(frame.select("row", cell=column), on="row")
+    above = frame.select("row").join_asof(tops.sort("row"), on="row")
+    shared = above.select(pl.when(pl.col("row") <= pl.col("bottom")).then("cell")).to_series()
+    return frame.with_columns(pl.col(column).fill_null(shared))
 
 
 def lines_of(frame: pl.DataFrame) -> list[Line]:

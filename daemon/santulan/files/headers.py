@@ -6,6 +6,7 @@ from difflib import SequenceMatcher
 from santulan.errors import InvalidFile, Problem
 from santulan.files.cells import squeezed
 from santulan.files.grid import Grid, letters
+from santulan.files.limits import invalid
 from santulan.files.parsed import ReadOptions, listed
 from santulan.kinds.model import Field, Kind
 
@@ -17,9 +18,16 @@ ALIASES = {
     "point": ("pointid",),
     "revision": ("revisionno", "revno", "rev"),
     "frequency_hz": ("frequency", "freqhz", "freq"),
-    "normal_rate": ("normalratepaisekwh",),
-    "reference_rate": ("referenceratepaisekwh",),
-    "day_ahead_price": ("dayaheadpricepaisekwh",),
+    "normal_rate": ("normalratepaisekwh", "normalratepkwh"),
+    "reference_rate": ("referenceratepaisekwh", "referenceratepkwh"),
+    "day_ahead_price": ("dayaheadpricepaisekwh", "dayaheadpricepkwh"),
+}
+# Other words for optional columns. To ignore one would give every row a default: always, all entities, a ratio of 1.
+_MEANT_FOR = {
+    "valid_from": ("wef", "witheffectfrom", "effectivefrom", "effectivedate", "fromdate", "startdate"),
+    "valid_to": ("effectiveto", "effectivetill", "effectiveupto", "todate", "enddate"),
+    "ct_ratio": ("mf", "multiplyingfactor", "multiplicationfactor"),
+    "entity": ("station", "stationname", "utility", "generator", "constituent", "discom"),
 }
 UNIT_REMEDY = "say which with --unit mw or --unit mwh"
 _FREE_TEXT = ("remark", "remarks")
@@ -100,7 +108,7 @@ def check_header(file: str, header: Header, kind: Kind, options: ReadOptions) ->
             continue
         if squeezed(cell) in used:
             problems.append(Problem(file, header.row, cell, f"stands again in column {letters(place)}: keep one"))
-        elif field := resembled(cell, absent(header, kind)):
+        elif field := resembled(cell, absent(header, kind)) or _meant(cell, absent(header, kind), options):
             problems.append(Problem(file, header.row, cell, misspelt(cell, field)))
             needed = [other for other in needed if other is not field]
     problems += [Problem(file, header.row, field.header, missing(field)) for field in needed]
@@ -108,6 +116,21 @@ def check_header(file: str, header: Header, kind: Kind, options: ReadOptions) ->
         raise InvalidFile(problems)
     ignored = [header.cells[place] for place in header.others]
     return [f"columns that {kind.name} does not have were ignored: {listed(ignored)}"] if ignored else []
+
+
+def check_only_header(grid: Grid, header: Header, kind: Kind, options: ReadOptions) -> None:
+    """Rows under an earlier, shorter header are records, and must not be passed over as titles."""
+    known = spellings(kind, options)
+    above = [header_of(row, cells, known) for row, cells in grid.head if row < header.row]
+    for earlier in above[:-1]:
+        if len(earlier.places) > max(len(earlier.others), 1) and not lacking(earlier, kind, options):
+            cause = f"is a second header, with other columns than row {earlier.row}: split the file, or use one header"
+            raise invalid(grid.file, cause, header.row)
+
+
+def _meant(cell: str, fields: list[Field], options: ReadOptions) -> Field | None:
+    unsupplied = [field for field in fields if not (field.header == "entity" and options.entity)]
+    return next((field for field in unsupplied if squeezed(cell) in _MEANT_FOR.get(field.header, ())), None)
 
 
 def resembled(cell: str, fields: list[Field]) -> Field | None:

@@ -7,15 +7,16 @@ import polars as pl
 
 from santulan.blocks import BLOCKS_PER_HOUR
 from santulan.errors import Problem
+from santulan.files.asides import is_remark, is_summary
 from santulan.files.cells import squeezed
 from santulan.files.grid import lines_of
 from santulan.files.headers import Header
 from santulan.files.limits import invalid
-from santulan.files.long import is_remark, is_summary
+from santulan.files.long import span_problems
 from santulan.files.parsed import Parsed, listed
 from santulan.files.spread import Spread
 from santulan.files.totals import plain
-from santulan.files.wide import check_unheaded, span_problems
+from santulan.files.wide import check_unheaded
 from santulan.units import nearest
 
 # In millionths. The portal shows some parts of a total to two decimals only.
@@ -42,7 +43,7 @@ def read_portal(sheet: Spread, header: Header) -> Parsed:
     parties = _parties(header, parts)
     check_unheaded(sheet, Header(header.row, [*map(max, header.cells, parts)], header.places), body)
     entity, total = _chosen(sheet, header, parties)
-    problems = span_problems(sheet, header, body)
+    problems = span_problems(sheet.grid.file, header, body)
     for party, places in parties.items():
         problems += _sum_problems(sheet, body, places, f"{party} Total")
     problems += _sum_problems(sheet, body, [*(places[-1] for places in parties.values()), grand], header.cells[grand])

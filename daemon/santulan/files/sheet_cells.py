@@ -45,7 +45,8 @@ def main(path: str, most_cells: int) -> None:
             if most_cells < 0:
                 sys.exit(TOO_LARGE)
             rows = [[cell_text(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
-            print(json.dumps([about.name, about.visible == SheetVisibleEnum.Visible, rows]))
+            merged = [(top + 1, bottom + 1, place) for (top, place), (bottom, _) in sheet.merged_cell_ranges or ()]
+            print(json.dumps([about.name, about.visible == SheetVisibleEnum.Visible, rows, merged]))
 
 
 if __name__ == "__main__":

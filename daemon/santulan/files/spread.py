@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import polars as pl
 
 from santulan.errors import Problem
-from santulan.files import times
+from santulan.files import titles
 from santulan.files.cells import Conventions
 from santulan.files.grid import Grid
 from santulan.files.headers import UNIT_REMEDY, missing, supplied
@@ -18,16 +18,7 @@ from santulan.kinds.model import Field, Kind
 
 PLACES = 6
 _ANY_FIGURE = Field("figure", "number", places=PLACES, low=-(10**9), high=10**9, floor=True)
-# Not after a digit: "2 x 500 MW" describes a plant.
-_UNIT = re.compile(r"(?<![a-z0-9])(?<![0-9] )(mw|mwhr?s?|kwh?|mus?|lus?)(?![a-z0-9])", re.IGNORECASE)
 _UNIT_ENDING = re.compile(r"(?:\s*[(\[](?:in )?(?:mw|mwhr?|hz)[)\]]|(?<![0-9])[ _](?:in )?(?:mw|mwh|hz))$", re.I)
-_TITLE_DATE = re.compile(
-    r"(?:^(?:schedule )?date|\bfor(?: the day| date)?)\W+([0-9]\w*[-/. ]\w+[-/., ]+[0-9]{2,4})\b(.*)", re.IGNORECASE
-)
-
-
-def units_named(cells: Iterable[str]) -> set[str]:
-    return {re.sub("(?<=mwh).+", "", unit.lower()) for cell in cells for unit in _UNIT.findall(cell)}
 
 
 def without_unit(label: str) -> str:
@@ -51,16 +42,16 @@ class Spread:
     def has_entity(self) -> bool:
         return "entity" in self.kind.schema
 
-    def body(self, header_row: int) -> pl.DataFrame:
+    def body(self, header_row: int, repeating: Iterable[int] = ()) -> pl.DataFrame:
         frames, cells = [], 0
-        for frame in self.grid.below(header_row):
+        for frame in self.grid.below(header_row, repeating):
             frames.append(frame)
             if (cells := cells + frame.height * frame.width) > MAX_SHEET_CELLS:
                 raise invalid(self.grid.file, f"spans more than the limit of {MAX_SHEET_CELLS} cells: split it")
         return pl.concat(frames, how="diagonal")
 
     def titles(self, header_row: int) -> list[str]:
-        return [" ".join(filter(None, cells)) for row, cells in self.grid.head if row < header_row]
+        return [title for _, title in titles.above(self.grid, header_row)]
 
     def value_header(self, said: set[str]) -> str:
         """The kind's header for the figures, given the units that the sheet names."""
@@ -104,10 +95,8 @@ class Spread:
             .join(columns, on="place", maintain_order="left")
             .sort("row", maintain_order=True)
         )
-        given = supplied(self.kind, self.options)
+        given = supplied(self.kind, self._with_titles(header_row, cells.columns))
         stated = [name for name in given if name in cells.columns]
-        if "date" not in given and "date" not in cells.columns:
-            given |= self._title_date(header_row)
         cells = cells.with_columns(**{name: pl.lit(cell) for name, cell in given.items() if name not in stated})
         for field in self.kind.fields:
             if field.required and field is not self.value and field.header not in cells.columns:
@@ -119,10 +108,12 @@ class Spread:
             raise invalid(problem.file, problem.cause, problem.row, problem.column)
         return replace(parsed, problems=sorted([*problems, *parsed.problems], key=lambda problem: problem.row or 0))
 
-    def _title_date(self, header_row: int) -> dict[str, str]:
-        found = [match for title in self.titles(header_row) if (match := _TITLE_DATE.search(title))]
-        # A second date after the first makes it a period, not a day.
-        if len(found) != 1 or not times.is_date(found[0][1]) or re.search(r"[0-9][-/. ]\w+[-/. ][0-9]", found[0][2]):
-            return {}
-        self.conventions.notes.append(f"the date, {times.parse_date(found[0][1])}, was taken from the title")
-        return {"date": found[0][1]}
+    def _with_titles(self, header_row: int, columns: list[str]) -> ReadOptions:
+        options, notes = self.options, self.conventions.notes
+        if "date" not in columns:
+            options = titles.with_date(self.grid, header_row, options, notes)
+            if options.date != self.options.date:
+                notes.append(f"the date, {options.date}, was taken from the title")
+        if "revision" in self.kind.schema and "revision" not in columns:
+            options = titles.with_revision(self.grid, header_row, options, notes)
+        return options

@@ -6,19 +6,20 @@ from dataclasses import replace
 import polars as pl
 
 from santulan.blocks import BLOCKS_PER_DAY
-from santulan.errors import Problem
-from santulan.files import times
+from santulan.files import times, titles
+from santulan.files.asides import SERIAL_HEADERS, is_remark, is_summary, passed_over
 from santulan.files.cells import squeezed
 from santulan.files.grid import letters, lines_of
 from santulan.files.headers import ALIASES, Header, absent, header_of, misspelt, resembled, spellings
 from santulan.files.limits import invalid
-from santulan.files.long import is_remark, is_summary
+from santulan.files.long import span_problems
 from santulan.files.parsed import Parsed, listed
-from santulan.files.spread import Spread, units_named, without_unit
+from santulan.files.spread import Spread, without_unit
+from santulan.files.titles import UNIT_HEADERS, units_named
 from santulan.files.totals import TOTALS, check_column_totals, row_total_problems
 
 _NAMING = ("entity", "date", "revision")
-_NO_FIGURES = {"sno", "slno", "srno", "no", "from", "to", "fromtime", "totime", "remark", "remarks", "block"}
+_NO_FIGURES = {*SERIAL_HEADERS, "from", "to", "fromtime", "totime", "remark", "remarks", "block"}
 _SURE_RUN = 8
 
 
@@ -54,12 +55,13 @@ def find_across(sheet: Spread) -> Header | None:
 def read_across(sheet: Spread, header: Header) -> Parsed:
     first = header.places["block"]
     places = range(first, first + BLOCKS_PER_DAY)
-    body = _without_asides(sheet, sheet.body(header.row), range(first))
+    whole = sheet.body(header.row, range(first))
+    body = _without_asides(sheet, whole, range(first))
     naming = _row_names(sheet, header, body)
     said = units_named([*sheet.titles(header.row), *header.cells[:first]])
     after = {place: squeezed(cell) for place, cell in enumerate(header.cells) if place >= places.stop and cell}
     for place in (*range(first), *after):
-        if squeezed(header.cells[place]) in ("unit", "units", "uom"):
+        if squeezed(header.cells[place]) in UNIT_HEADERS:
             said = _one_unit(sheet, header, body[str(place)].fill_null("").to_list()) or said
     if str(BLOCKS_PER_DAY + 1) in after.values():
         raise invalid(
@@ -69,7 +71,7 @@ def read_across(sheet: Spread, header: Header) -> Parsed:
         if place not in after and body[str(place)].count():
             row = body.drop_nulls(str(place))["row"][0]
             raise invalid(sheet.grid.file, "is past the last block: clear it, or add a header", row, letters(place))
-    value_header = sheet.value_header(said)
+    value_header = _value_header(sheet, header, whole, said)
     totals = [place for place, key in after.items() if key in TOTALS and sheet.value.power]
     problems = [
         problem
@@ -97,7 +99,7 @@ def _row_names(sheet: Spread, header: Header, body: pl.DataFrame) -> dict[str, i
             raise invalid(sheet.grid.file, misspelt(label, field), header.row, label)
         if "date" not in naming and times.is_date(cells[0]):
             naming["date"] = place
-        elif squeezed(label) not in {*_NO_FIGURES - {"block"}, "unit", "units", "uom"}:
+        elif squeezed(label) not in {*_NO_FIGURES - {"block"}, *UNIT_HEADERS}:
             unknown.append(place)
     if sheet.has_entity and "entity" not in naming and unknown and not (sheet.options.entity and body.height == 1):
         if len(unknown) > 1:
@@ -138,7 +140,7 @@ def _figure_places(header: Header) -> list[int]:
 
 
 def read_down(sheet: Spread, header: Header) -> Parsed:
-    whole = sheet.body(header.row)
+    whole = sheet.body(header.row, [place for name, place in header.places.items() if name in _NAMING])
     block = header.places["block"]
     places = [place for place in _figure_places(header) if whole[str(place)].count()]
     said = _one_unit(sheet, header, [header.cells[place] for place in places])
@@ -153,8 +155,9 @@ def read_down(sheet: Spread, header: Header) -> Parsed:
         cause = f"has no column {sheet.value.header}, and is not a sheet with figures for all {BLOCKS_PER_DAY} blocks"
         raise invalid(sheet.grid.file, cause + ": add the column, or the blocks", header.row)
     check_unheaded(sheet, header, body)
-    value_header = sheet.value_header(said or units_named([*sheet.titles(header.row), header.cells[block]]))
-    problems = span_problems(sheet, header, body)
+    said = said or units_named([*sheet.titles(header.row), header.cells[block]])
+    value_header = _value_header(sheet, header, whole, said)
+    problems = span_problems(sheet.grid.file, header, body)
     totals = [p for p in header.others if p not in places and squeezed(header.cells[p]) in TOTALS and sheet.value.power]
     for total in totals:
         problems += row_total_problems(sheet, header, body, places, total)
@@ -166,12 +169,22 @@ def read_down(sheet: Spread, header: Header) -> Parsed:
     return sheet.records(body, header.row, by_row, _column_names(sheet, header, places), value_header, problems)
 
 
+def _value_header(sheet: Spread, header: Header, whole: pl.DataFrame, said: set[str]) -> str:
+    value_header = sheet.value_header(said)
+    remarks = titles.worded(line for line in lines_of(whole) if is_remark(line[1]))
+    titles.check_units(sheet.grid.file, titles.above(sheet.grid, header.row) + remarks, [value_header])
+    return value_header
+
+
 def _column_names(sheet: Spread, header: Header, places: list[int]) -> dict[int, dict[str, str]]:
     labels = {place: header.cells[place] for place in places}
     if "date" not in header.places and all(times.is_date(without_unit(label)) for label in labels.values()):
         return {place: {"label": label, "date": without_unit(label)} for place, label in labels.items()}
     unnamed = "entity" in header.places or not sheet.has_entity or squeezed(labels[places[0]]) in ("mw", "mwh")
     if len(places) == 1 and (unnamed or sheet.options.entity):
+        if not unnamed and without_unit(labels[places[0]]) != sheet.options.entity:
+            note = f"column {labels[places[0]]} was loaded as the schedule of {sheet.options.entity}, as --entity says"
+            sheet.conventions.notes.append(note)
         return {places[0]: {"label": labels[places[0]]}}
     if unnamed:
         raise invalid(sheet.grid.file, "has several columns of figures: head each with its date", header.row)
@@ -197,15 +210,15 @@ def _one_unit(sheet: Spread, header: Header, cells: list[str]) -> set[str]:
 
 def _without_asides(sheet: Spread, body: pl.DataFrame, naming: Sequence[int]) -> pl.DataFrame:
     asides = [
-        row
+        (row, cells)
         for row, cells in lines_of(body)
         if is_remark(cells)
         or any(is_summary(cell) and squeezed(cell) != "mwh" for cell in _at(cells, naming))
         or squeezed(next(filter(None, cells))) == "mwh"
     ]
     if asides:
-        sheet.conventions.notes.append(f"rows with a total or a remark were passed over: {listed([*map(str, asides)])}")
-    return body.filter(~pl.col("row").is_in(asides))
+        sheet.conventions.notes.append(passed_over(asides))
+    return body.filter(~pl.col("row").is_in([row for row, _ in asides]))
 
 
 def _at(cells: list[str], places: Sequence[int]) -> list[str]:
@@ -223,19 +236,3 @@ def check_unheaded(sheet: Spread, header: Header, body: pl.DataFrame) -> None:
             for row, cell in body.select("row", str(place)).drop_nulls().head(1).iter_rows():
                 if ":" not in cell:
                     raise invalid(sheet.grid.file, "has no header: add one, or clear the column", row, letters(place))
-
-
-def span_problems(sheet: Spread, header: Header, body: pl.DataFrame) -> list[Problem]:
-    """Rows whose block number and span of time disagree."""
-    problems = []
-    for place in header.others:
-        if squeezed(header.cells[place]) in ALIASES["block"]:
-            for row, label, span in body.select("row", str(header.places["block"]), str(place)).drop_nulls().rows():
-                try:
-                    agreed = times.parse_block(label) == times.parse_block(span)
-                except ValueError:
-                    continue
-                if not agreed:
-                    cause = f"{span!r} is not block {label}: correct one of them"
-                    problems.append(Problem(sheet.grid.file, row, header.cells[place], cause))
-    return problems

@@ -24,7 +24,8 @@ def is_workbook(start: bytes) -> bool:
 def read_sheets(path: Path, wanted: str | None, notes: list[str]) -> list[Grid]:
     """The sheet that is named, or else every visible sheet that is not empty."""
     parts = _parts(path) if is_zip(read_bytes(path)) else {}
-    sheets = _cells(path)
+    cells = _cells(path)
+    sheets, merged = [sheet[:3] for sheet in cells], {sheet[0]: sheet[3] for sheet in cells}
     files = sheet_files(parts)
     for name, _, rows in sheets:
         content = parts.get(f"xl/worksheets/{files.get(name)}", b"")
@@ -44,7 +45,7 @@ def read_sheets(path: Path, wanted: str | None, notes: list[str]) -> list[Grid]:
     grids = []
     for name, rows in chosen:
         file = path.name if len(sheets) == 1 else f"{path.name}, sheet {name}"
-        grids.append(Grid(file, frame_of(file, list(enumerate(rows, 1))), sheet=name))
+        grids.append(Grid(file, frame_of(file, list(enumerate(rows, 1))), sheet=name, merged=merged[name]))
     return grids
 
 
@@ -71,7 +72,7 @@ def _mark_errors(file: str, rows: list[list[str]], places: list[Place]) -> None:
         rows[row][column] = "#ERROR!"
 
 
-def _cells(path: Path) -> list[tuple[str, bool, list[list[str]]]]:
+def _cells(path: Path) -> list[tuple[str, bool, list[list[str]], list[list[int]]]]:
     command = [sys.executable, "-P", sheet_cells.__file__, str(path), str(MAX_SHEET_CELLS)]
     try:
         done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, timeout=_PATIENCE_SECONDS)
