@@ -2,6 +2,8 @@ import psycopg
 import pytest
 
 from santulan.errors import InvalidFile, Refusal
+from santulan.kinds.master import METERS, POINTS
+from santulan.store import inputs
 from santulan.store.sorting import Counts
 from santulan.workflows.importing import import_files
 from tests.support.small_site import READINGS, load_master
@@ -80,3 +82,52 @@ def test_a_correction_that_gives_one_block_two_values_names_both_rows(desk):
     rows = (f"B-MAIN,2025-07-28,1,{wh},0" for wh in (1, 1, 2))
     with pytest.raises(InvalidFile, match=r"row 4: gives meter B-MAIN, .* block 1 another value than row 2"):
         desk.load("readings", READINGS, *rows, reason="log book")
+
+
+@pytest.mark.parametrize(
+    ("kind", "lines"),
+    [
+        ("points", ["point,from,to,capacity_mw", "NEW,GRID,ISTS,5", "Total,1,2,5"]),
+        ("stations", ["entity,installed_mw,auxiliary_percent", "HILL,500,9", "TOTAL:,500,9"]),
+        ("short-term-use", ["customer,date,reserved_mw", "Mill,2025-07-28,5", "Grand Total,2025-07-28,5"]),
+    ],
+)
+def test_a_total_that_reads_like_a_record_is_passed_over_with_a_note(desk, kind, lines):
+    desk.load("entities", "entity,class,rules", "HILL,seller,wberc-2020")
+    done = import_files(desk.site, kind, [desk.file(kind, *lines)])
+    assert done.total == Counts(new=1)
+    assert done.notes[-1].endswith(f"passed over: 3 ({lines[2].partition(',')[0]!r})")
+
+
+def test_what_is_really_called_total_is_loaded(desk):
+    assert desk.load("entities", "entity,class,rules", "Total,solar,wberc-2020") == Counts(new=1)
+    assert desk.load("points", "point,from,to", "Total,Total,GRID") == Counts(new=1)
+    assert desk.load("meters", "meter,point,role", "Total,Total,main") == Counts(new=1)
+    assert desk.load("stations", "entity,installed_mw,auxiliary_percent", "Total,50,1") == Counts(new=1)
+    assert desk.load("readings", READINGS, "Total,2025-07-28,1,1,0") == Counts(new=1)
+
+
+def test_notes_on_several_files_name_their_file(desk):
+    files = [desk.file("holidays", "date", day, "Total") for day in ("2025-08-15", "2025-10-02")]
+    notes = import_files(desk.site, "holidays", files).notes
+    assert [note.partition(":")[0] for note in notes] == [file.name for file in files]
+
+
+def test_regional_files_imported_again_keep_what_the_site_has_added(desk):
+    desk.load("master", "AB-01 XY-1 500 2000 NORTH")
+    desk.load("formulae", "FSTART", "01 (AB-91)", "(AB-01)", "END")
+    points = "point,from,to,formula", "AB-01,ISTS,GRID,", "AB-91,GRID,ISTS,(AB-01)"
+    meters = "meter,point,role,ct_ratio,pt_ratio,polarity,frequency_code"
+    desk.load("points", *points, reason="parties")
+    desk.load("meters", meters, "XY-1,AB-01,check,500,2000,-1,0.01", reason="as wired")
+    assert desk.load("master", "AB-01 XY-1 500 2000 NORTH") == Counts(repeated=2)
+
+    assert desk.load("master", "AB-01 XY-1 800 2000 NORTH", reason="CT") == Counts(repeated=1, corrected=1)
+    assert desk.load("formulae", "FSTART", "01 (AB-91)", "(AB-01)*2", "END", reason="share") == Counts(corrected=1)
+    with desk.site.database.connection() as connection:
+        point = inputs.current(connection, POINTS).filter(point="AB-91")
+        meter = inputs.current(connection, METERS).filter(meter="XY-1")
+    assert point.select("from_party", "to_party", "formula").rows() == [("GRID", "ISTS", "(AB-01)*2")]
+    assert meter.select("role", "ct_ratio_e7", "polarity", "frequency_code").rows() == [
+        ("check", 8 * 10**9, -1, "0.01")
+    ]

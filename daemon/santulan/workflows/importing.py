@@ -8,6 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from santulan.errors import InvalidFile, Problem, Refusal
+from santulan.files.asides import TOTAL, passed_over
 from santulan.files.parsed import Parsed, ReadOptions
 from santulan.files.reader import read_batches
 from santulan.kinds import KINDS
@@ -62,12 +63,14 @@ def import_files(
     with suppress(_DryRun), site.journal() as journal:
         work = Importing(site, journal.connection, options or ReadOptions(), reason, skip_invalid)
         for path in paths:
-            for kind, parsed in _read(work, name, path):
+            for kind, read in _read(work, name, path):
+                parsed = _without_totals(work, kind, read)
                 rows = _sound_rows(work, kind, parsed, imported)
                 counts = _save(work, journal, kind, rows, Path(parsed.file).name)
                 key = parsed.file, kind.name
                 imported.counts[key] = imported.counts.get(key, Counts()) + counts
-                imported.notes += [note for note in parsed.notes if note not in imported.notes]
+                notes = [f"{parsed.file}: {note}" if len(paths) > 1 else note for note in parsed.notes]
+                imported.notes += [note for note in notes if note not in imported.notes]
         if dry_run:
             raise _DryRun
     return imported
@@ -78,6 +81,23 @@ def _read(work: Importing, name: str, path: Path) -> Iterable[tuple[Kind, Parsed
         return read(work, path)
     batches = read_batches(path, KINDS[name], skip_invalid=work.skip_invalid, options=work.options)
     return ((KINDS[name], batch) for batch in batches)
+
+
+def _without_totals(work: Importing, kind: Kind, parsed: Parsed) -> Parsed:
+    """A sound row named Total is a record only if that name is stored, or the row names something else too."""
+    naming = [field for field in kind.fields if field.required and field.type in ("name", "choice")]
+    if not naming:
+        return parsed
+    label, *others = (field.column for field in naming)
+    names = parsed.rows[label].unique()
+    totals = set(names.filter(names.str.contains(TOTAL)))
+    if totals and (other := dict(kind.refers).get(label)):
+        totals -= set(inputs.names(work.connection, KINDS[other]))
+    if not totals:
+        return parsed
+    total = pl.all_horizontal(pl.col(label).is_in(totals), *(~pl.col(name).str.contains(r"\pL") for name in others))
+    lines = [(row, [name]) for row, name in parsed.rows.filter(total).select("row", label).iter_rows()]
+    return replace(parsed, rows=parsed.rows.filter(~total), notes=parsed.notes + [passed_over(lines)] * bool(lines))
 
 
 def _sound_rows(work: Importing, kind: Kind, parsed: Parsed, imported: Imported) -> pl.DataFrame:

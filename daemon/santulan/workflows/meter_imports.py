@@ -1,6 +1,7 @@
 """How master data and meter files are read, and checked against what is stored."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -123,14 +124,26 @@ def _read_sem(work: Importing, path: Path) -> Iterable[tuple[Kind, Parsed]]:
 def _read_master(work: Importing, path: Path) -> Iterable[tuple[Kind, Parsed]]:
     from santulan.files.master_dat import read_master
 
-    return _by_kind(read_master(path, skip_invalid=work.skip_invalid))
+    said = {POINTS.name: [], METERS.name: ["point", "ct_ratio_e7", "pt_ratio_e7"]}
+    found = _by_kind(read_master(path, skip_invalid=work.skip_invalid))
+    return [(kind, _over_stored(work, kind, parsed, said[kind.name])) for kind, parsed in found]
 
 
 def _read_formulae(work: Importing, path: Path) -> Iterable[tuple[Kind, Parsed]]:
     from santulan.files.fictmtrs import read_formulae
 
     metered = inputs.current(work.connection, POINTS).filter(pl.col("formula").is_null())["point"]
-    return _by_kind(read_formulae(path, set(metered), skip_invalid=work.skip_invalid))
+    parsed = read_formulae(path, set(metered), skip_invalid=work.skip_invalid)[POINTS.name]
+    return [(POINTS, _over_stored(work, POINTS, parsed, ["formula"]))]
+
+
+def _over_stored(work: Importing, kind: Kind, parsed: Parsed, said: list[str]) -> Parsed:
+    """A regional file speaks only of the `said` columns, so a stored row keeps its parties, role and the rest."""
+    stored = inputs.current(work.connection, kind).select(name for name in kind.schema if name not in said)
+    key = list(kind.key)
+    known = parsed.rows.select(*key, *said, "row").join(stored, on=key, nulls_equal=True)
+    new = parsed.rows.join(stored, on=key, how="anti", nulls_equal=True)
+    return replace(parsed, rows=pl.concat([new, known.select(new.columns)]).sort("row"))
 
 
 STEPS = {
