@@ -38,12 +38,40 @@ class Event(NamedTuple):
     detail: str
 
 
+class Device(NamedTuple):
+    """One physical meter, as it is read. Counters of two devices are never compared."""
+
+    meter: str
+    identity: str
+
+
+class Baseline(NamedTuple):
+    """The sample from which a cumulative meter's next blocks are counted, with the blocks that led up to it.
+
+    The sink stores both together, and only if it holds the baseline that this one follows, or none. So whichever
+    daemons read the meter, and however late their batches come, the stored blocks add up to its counters.
+    """
+
+    device: Device
+    follows: str | None  # The state of the baseline from which `closed` were counted.
+    state: str  # Means nothing to the sink.
+    first_start: datetime  # Of the first block that will be counted from this one.
+    closed: list[Reading]
+
+
 @dataclass
 class Batch:
     readings: list[Reading] = field(default_factory=list)
     rejected: list[Rejected] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     retained: bool = False  # A broker's replay of old messages: store it, but it is no sign of life.
+    baselines: list[Baseline] = field(default_factory=list)  # Oldest first. Their blocks are not among `readings`.
+
+    @property
+    def size(self) -> int:
+        """How many blocks, rejections and events it holds. A baseline that closes no block counts as one."""
+        counted = sum(len(baseline.closed) or 1 for baseline in self.baselines)
+        return len(self.readings) + len(self.rejected) + len(self.events) + counted
 
 
 class SinkUnavailable(Exception):
@@ -56,3 +84,9 @@ class Sink(Protocol):
 
     async def cursors(self, meters: Sequence[str]) -> dict[str, datetime]:
         """The start of the last block that the driver stored for each meter that has one."""
+
+    async def cursors_before(self, ends: Sequence[tuple[str, datetime]]) -> list[datetime | None]:
+        """For each meter and time, the start of the last block before then that the Modbus driver stored."""
+
+    async def baselines(self, meters: Sequence[str]) -> dict[Device, str]:
+        """The state of each stored baseline of these meters."""

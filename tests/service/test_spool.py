@@ -6,7 +6,7 @@ import pytest
 from santulan.errors import Refusal
 from santulan.service.screening import Parcel
 from santulan.service.spool import Spool, SpoolFull
-from santulan_drivers.readings import Batch, Event, Rejected
+from santulan_drivers.readings import Baseline, Batch, Device, Event, Rejected
 from tests.service.rig import MIDNIGHT, reading
 
 
@@ -17,6 +17,7 @@ def one(block):
 def test_the_next_process_gets_back_exactly_what_was_written_in_order(tmp_path):
     odd = reading("मीटर", 1, 2**53 + 1, start=MIDNIGHT + timedelta(microseconds=1), estimated=True)
     batch = Batch([odd], [Rejected(None, "t\udc80", bytes(range(256)), "why")], [Event("A", MIDNIGHT, "k", "d")], True)
+    batch.baselines = [Baseline(Device("A", "unit 1"), None, "{}", MIDNIGHT, [odd])]
     parcels = [Parcel("modbus", MIDNIGHT, batch), *map(one, range(1, 12))]
     spool = Spool(tmp_path, 1 << 20)
     for parcel in parcels:
@@ -24,7 +25,7 @@ def test_the_next_process_gets_back_exactly_what_was_written_in_order(tmp_path):
     (tmp_path / "half-written.draft").write_bytes(b"\x00\x01")
 
     again = Spool(tmp_path, 1 << 20)
-    names, found = again.oldest(5)
+    names, found = again.oldest(6)
     assert found == parcels[:3]
     again.remove(names)
     assert again.oldest(100)[1] == parcels[3:]

@@ -12,13 +12,13 @@ from santulan_drivers.modbus.address import parse_address
 from santulan_drivers.modbus.driver import ModbusDriver, ModbusMeter
 from santulan_drivers.modbus.polling import Outcome
 from santulan_drivers.mqtt.driver import MqttDriver
-from santulan_drivers.readings import Sink
+from santulan_drivers.readings import Device, Sink
 
 log = logging.getLogger(__name__)
 
 
 class Polling:
-    """The Modbus driver. Each run has a fresh one, which resumes from the stored cursors."""
+    """The Modbus driver. Each run has a fresh one, which resumes from the stored cursors and baselines."""
 
     def __init__(self, site: Site, sink: Sink, metrics: Metrics) -> None:
         self._site, self._sink, self._metrics = site, sink, metrics
@@ -52,10 +52,14 @@ class Polling:
             poll_seconds=given.poll_seconds,
             timeout_seconds=given.timeout_seconds,
             on_poll=self._polled,
-            baselines=self._site.home / "baselines",
         )
         self._hand_over()
         await self._driver.run()
+
+    def resume_again(self, devices: set[Device]) -> None:
+        log.warning("%d cumulative meters were counted from a baseline that no longer stands", len(devices))
+        if self._driver:
+            self._driver.resume_again(devices)
 
     def _hand_over(self) -> None:
         if self._driver:

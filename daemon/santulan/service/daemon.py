@@ -39,6 +39,7 @@ class Daemon:
         spool = Spool(site.home / "spool", site.settings.daemon.spool_megabytes << 20)
         self._sink = Sink(site, spool, metrics, self._database_up)
         self._polling = Polling(site, self._sink, metrics)
+        self._sink.on_overtaken = self._polling.resume_again
         self._subscription = Subscription(site, self._sink, metrics)
         self._watch = Watch(site, self._subscription.lock, self._follow)
         self._figures = Figures(site, self._database_up)

@@ -3,17 +3,18 @@
 import logging
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 
 import polars as pl
 
+from santulan.service import baselines
 from santulan.service.screening import Parcel, payload, screen
 from santulan.store import events, ingest, readings
 from santulan.store.changes import Journal, Origin
 from santulan.store.database import Connection
 from santulan.store.ingest import ContentRefused, Rejection
 from santulan.workflows.site import Site
-from santulan_drivers.readings import Batch
+from santulan_drivers.readings import Batch, Device
 
 log = logging.getLogger(__name__)
 
@@ -25,12 +26,14 @@ class Tally:
     readings: Counter[tuple[str, str]] = field(default_factory=Counter)
     rejections: Counter[tuple[str, str]] = field(default_factory=Counter)
     evicted: int = 0
+    overtaken: set[Device] = field(default_factory=set)  # Their drivers must count on from the stored baselines.
 
     def of(self, outcome: str) -> int:
         return sum(count for (_, own), count in self.readings.items() if own == outcome)
 
     def __add__(self, other: "Tally") -> "Tally":
-        return Tally(self.readings + other.readings, self.rejections + other.rejections, self.evicted + other.evicted)
+        counts = self.readings + other.readings, self.rejections + other.rejections, self.evicted + other.evicted
+        return Tally(*counts, self.overtaken | other.overtaken)
 
 
 class Intake:
@@ -52,11 +55,7 @@ class Intake:
         if parcels[0].size > 1:
             first, second = _halves(parcels[0])
             return self.commit([first]) + self.commit([second])
-        log.error("a %s item is kept among the rejected: %s", parcels[0].driver, reason)
-        tally = Tally(Counter({(parcels[0].driver, "rejected"): len(parcels[0].batch.readings)}))
-        with self._site.database.transaction() as connection:
-            self._keep(connection, [_refused(parcels[0], reason)], tally)
-        return tally
+        return self._set_aside(parcels[0], reason)
 
     def store(self, journal: Journal, parcels: Sequence[Parcel]) -> Tally:
         """Raises ContentRefused. A retained batch moves no cursor and is no sign of life."""
@@ -67,10 +66,12 @@ class Intake:
         known = self._meters(connection)
         with ingest.content_errors():
             for (driver, retained), stream in streams.items():
-                screened = screen(driver, stream, known)
+                advanced = baselines.advance(connection, stream)
+                tally.overtaken |= advanced.overtaken
+                screened = screen(driver, advanced.parcels, known)
                 origin = Origin(driver, self._site.actor, max(parcel.received_at for parcel in stream))
                 counts = asdict(readings.save(journal, screened.rows, origin))
-                counts["rejected"] = screened.rejected_readings
+                counts["rejected"] = screened.rejected_readings + advanced.rejected_readings
                 tally.readings += Counter({(driver, outcome): count for outcome, count in counts.items()})
                 if screened.heard.height and not retained:
                     ingest.note_heard(connection, screened.heard)
@@ -78,8 +79,21 @@ class Intake:
                     events.save_events(
                         connection, [e._replace(detail=ingest.storable(e.detail)) for e in screened.events]
                     )
-                if screened.rejections:
-                    self._keep(connection, screened.rejections, tally)
+                if rejections := screened.rejections + advanced.rejections:
+                    self._keep(connection, rejections, tally)
+        return tally
+
+    def _set_aside(self, parcel: Parcel, reason: str) -> Tally:
+        """Keep a lone item. A block's baseline still moves, or the block would be counted again."""
+        log.error("a %s item is kept among the rejected: %s", parcel.driver, reason)
+        closed = [reading for baseline in parcel.batch.baselines for reading in baseline.closed]
+        item = replace(parcel.batch, readings=parcel.batch.readings + closed)
+        tally = Tally(Counter({(parcel.driver, "rejected"): len(item.readings)}))
+        with self._site.database.transaction() as connection:
+            self._keep(connection, [_refused(parcel._replace(batch=item), reason)], tally)
+        if closed:
+            bare = Batch(baselines=[parcel.batch.baselines[0]._replace(closed=[])])
+            tally += self.commit([parcel._replace(batch=bare)])
         return tally
 
     def _meters(self, connection: Connection) -> pl.DataFrame:
@@ -97,13 +111,18 @@ def _halves(parcel: Parcel) -> tuple[Parcel, Parcel]:
     batch, half = parcel.batch, parcel.size // 2
     rejected = max(0, half - len(batch.readings))
     noticed = max(0, rejected - len(batch.rejected))
+    counted = max(0, noticed - len(batch.events))
+    # A baseline goes with each of its blocks: once it stands, the rest of them are earlier than it.
+    singly = [b._replace(closed=b.closed[n : n + 1]) for b in batch.baselines for n in range(len(b.closed) or 1)]
     first = Batch(batch.readings[:half], batch.rejected[:rejected], batch.events[:noticed], batch.retained)
     second = Batch(batch.readings[half:], batch.rejected[rejected:], batch.events[noticed:], batch.retained)
+    first.baselines, second.baselines = singly[:counted], singly[counted:]
     return parcel._replace(batch=first), parcel._replace(batch=second)
 
 
 def _refused(parcel: Parcel, reason: str) -> Rejection:
     driver, received_at, batch = parcel
-    meter = (batch.readings or batch.rejected or batch.events)[0].meter
-    kept = payload(batch.readings) if batch.readings else ascii(batch.rejected or batch.events).encode()
+    meter = (batch.readings or batch.rejected or batch.events or [batch.baselines[0].device])[0].meter
+    other = batch.rejected or batch.events or batch.baselines
+    kept = payload(batch.readings) if batch.readings else ascii(other).encode()
     return Rejection(meter, driver, kept, reason, received_at, driver, "refused")

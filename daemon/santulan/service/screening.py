@@ -58,7 +58,7 @@ class Parcel(NamedTuple):
 
     @property
     def size(self) -> int:
-        return len(self.batch.readings) + len(self.batch.rejected) + len(self.batch.events)
+        return self.batch.size
 
 
 @dataclass
@@ -134,6 +134,14 @@ def _reject(screened: Screened, driver: str, readings: list[Reading], frame: pl.
             screened.rejections.append(Rejection(meter, driver, payload(own), reason, received_at, driver, cause))
             if meter_id is not None and cause in _EVENT_KINDS:
                 screened.events += [_clock_event(reading, cause, received_at) for reading in own]
+
+
+def kept_readings(parcel: Parcel, readings: list[Reading], reason: str, cause: Cause) -> list[Rejection]:
+    """Some of one meter's readings, as rows to keep among the rejected."""
+    driver, received_at, _ = parcel
+    return [
+        Rejection(own[0].meter, driver, payload(own), reason, received_at, driver, cause) for own in _by_day(readings)
+    ]
 
 
 def _by_day(readings: list[Reading]) -> Iterator[list[Reading]]:

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import Callable, Sequence
 from datetime import datetime
+from typing import TypeVar
 
 from santulan.errors import Refusal
 from santulan.service.intake import Intake
@@ -13,23 +14,31 @@ from santulan.service.screening import Parcel
 from santulan.service.spool import Spool, SpoolFull
 from santulan.service.threads import in_thread, wait_for
 from santulan.store import ingest
+from santulan.store.database import Connection
 from santulan.workflows.site import Site
-from santulan_drivers.readings import Batch, SinkUnavailable
+from santulan_drivers.readings import Batch, Device, SinkUnavailable
 
 _DRAINED_AT_ONCE = 50_000
 _RETRY_SECONDS = 1
 # Drivers retry sooner than this, so the alarm lapses only when they have nothing left to offer.
 _ALARM_SECONDS = 60
 
+T = TypeVar("T")
+
 log = logging.getLogger(__name__)
 
 
 class Sink:
-    """`run` and `drain` must both be running. `database_up` spares a batch the wait for a server known to be down."""
+    """`run` and `drain` must both be running. `database_up` spares a batch the wait for a server known to be down.
+
+    `on_overtaken` is called with the devices whose baselines were refused, which may be long after `save` returned.
+    """
 
     def __init__(self, site: Site, spool: Spool, metrics: Metrics, database_up: Callable[[], bool]) -> None:
         self._site, self._spool, self._metrics, self._database_up = site, spool, metrics, database_up
+        self.on_overtaken: Callable[[set[Device]], None] = lambda _: None
         self._intake = Intake(site)
+        self._awaited: str | None = None  # The spool's newest file when baselines were first asked for.
         self._waiting: list[tuple[Parcel, asyncio.Future[None]]] = []
         self._offered, self._spooled = asyncio.Event(), asyncio.Event()
         self._problem: str | None = None
@@ -46,16 +55,19 @@ class Sink:
         await durable
 
     async def cursors(self, meters: Sequence[str]) -> dict[str, datetime]:
-        def read() -> dict[str, datetime]:
-            with self._site.database.connection() as connection:
-                return ingest.cursors(connection, meters)
+        return await self._read(lambda connection: ingest.cursors(connection, meters))
 
-        if not self._database_up():
-            raise SinkUnavailable("the database is not available")
-        try:
-            return await in_thread(read)
-        except Refusal as error:
-            raise SinkUnavailable(str(error)) from None
+    async def cursors_before(self, ends: Sequence[tuple[str, datetime]]) -> list[datetime | None]:
+        return await self._read(lambda connection: ingest.cursors_before(connection, ends))
+
+    async def baselines(self, meters: Sequence[str]) -> dict[Device, str]:
+        """The spool may hold newer ones, so what is in it is stored first. What joins it meanwhile is not awaited."""
+        self._awaited = self._awaited or await in_thread(self._spool.newest)
+        if self._awaited and self._spool.holds(self._awaited):
+            raise SinkUnavailable("the spool has not been stored yet")
+        self._awaited = None
+        stored = await self._read(lambda connection: ingest.baselines(connection, meters))
+        return {Device(*key): baseline.state for key, baseline in stored.items()}
 
     async def run(self) -> None:
         """Group commit: whatever arrives during one write goes together in the next."""
@@ -85,6 +97,18 @@ class Sink:
                 await in_thread(self._spool.remove, names)
             else:
                 await asyncio.sleep(_RETRY_SECONDS)
+
+    async def _read(self, query: Callable[[Connection], T]) -> T:
+        def read() -> T:
+            with self._site.database.connection() as connection:
+                return query(connection)
+
+        if not self._database_up():
+            raise SinkUnavailable("the database is not available")
+        try:
+            return await in_thread(read)
+        except Refusal as error:
+            raise SinkUnavailable(str(error)) from None
 
     def _blocked(self) -> bool:
         return time.monotonic() < self._blocked_until
@@ -120,4 +144,6 @@ class Sink:
             log.info("readings are reaching the database again")
         self._problem = None
         self._metrics.count(tally)
+        if tally.overtaken:
+            self.on_overtaken(tally.overtaken)
         return True

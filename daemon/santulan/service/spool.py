@@ -21,7 +21,7 @@ from typing import Any
 
 from santulan.errors import Refusal
 from santulan.service.screening import Parcel
-from santulan_drivers.readings import Batch, Event, Reading, Rejected
+from santulan_drivers.readings import Baseline, Batch, Device, Event, Reading, Rejected
 
 VERSION = 1
 DAMAGED = "damaged"
@@ -95,6 +95,13 @@ class Spool:
                 break
         return names, parcels
 
+    def newest(self) -> str | None:
+        with self._lock:
+            return next(reversed(self._files), None)
+
+    def holds(self, name: str) -> bool:
+        return name in self._files
+
     def remove(self, names: Iterable[str]) -> None:
         for name in names:
             with self._lock:
@@ -147,18 +154,38 @@ def _sync(folder: Path) -> None:
 
 def _plain(parcel: Parcel) -> list[Any]:
     driver, received_at, batch = parcel
-    readings = [(meter, start.isoformat(), *values) for meter, start, *values in batch.readings]
     rejected = [r._replace(payload=base64.b64encode(r.payload).decode()) for r in batch.rejected]  # type: ignore[arg-type]
     events = [(meter, at.isoformat(), kind, detail) for meter, at, kind, detail in batch.events]
-    return [driver, received_at.isoformat(), batch.retained, readings, rejected, events]
+    baselines = [(*b[:3], b.first_start.isoformat(), _plain_readings(b.closed)) for b in batch.baselines]
+    return [
+        driver,
+        received_at.isoformat(),
+        batch.retained,
+        _plain_readings(batch.readings),
+        rejected,
+        events,
+        baselines,
+    ]
 
 
-def _parcel(driver: str, received_at: str, retained: bool, readings: Any, rejected: Any, events: Any) -> Parcel:
-    moment = datetime.fromisoformat
+def _plain_readings(readings: list[Reading]) -> list[Any]:
+    return [(meter, start.isoformat(), *values) for meter, start, *values in readings]
+
+
+def _parcel(driver: str, received_at: str, retained: bool, *lists: Any) -> Parcel:
+    moment, (readings, rejected, events, baselines) = datetime.fromisoformat, lists
     batch = Batch(
-        [Reading(meter, moment(start), *values) for meter, start, *values in readings],
+        _readings(readings),
         [Rejected(meter, origin, base64.b64decode(payload), reason) for meter, origin, payload, reason in rejected],
         [Event(meter, moment(at), kind, detail) for meter, at, kind, detail in events],
         retained,
+        [
+            Baseline(Device(*device), follows, state, moment(first_start), _readings(closed))
+            for device, follows, state, first_start, closed in baselines
+        ],
     )
     return Parcel(driver, moment(received_at), batch)
+
+
+def _readings(plain: Any) -> list[Reading]:
+    return [Reading(meter, datetime.fromisoformat(start), *values) for meter, start, *values in plain]

@@ -1,7 +1,7 @@
-"""Stores what the daemon knows of each meter's stream: its cursor, its last sign of life and its rejected data."""
+"""Stores what the daemon knows of each meter's stream: its cursor, baselines, last sign of life and rejected data."""
 
 import hashlib
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
 from typing import Literal, NamedTuple
@@ -10,10 +10,10 @@ import polars as pl
 import psycopg
 
 from santulan.errors import Refusal
-from santulan.store.database import Connection, scalar
+from santulan.store.database import Connection, lock, scalar
 from santulan.store.frames import read_frame
 
-Cause = Literal["bad_payload", "unknown_meter", "misaligned", "future", "out_of_range", "refused"]
+Cause = Literal["bad_payload", "unknown_meter", "misaligned", "future", "out_of_range", "refused", "overtaken"]
 KEPT_PAYLOAD_BYTES = 32 << 10
 _KEPT_CHARACTERS = 500
 
@@ -30,6 +30,11 @@ class Rejection(NamedTuple):
     received_at: datetime
     driver: str
     cause: Cause
+
+
+class StoredBaseline(NamedTuple):
+    state: str
+    first_start: datetime
 
 
 @contextmanager
@@ -72,6 +77,39 @@ def cursors(connection: Connection, meters: Sequence[str]) -> dict[str, datetime
         " where last_start is not null and meter in (select unnest(%s::text[]))"
     )
     return dict(connection.execute(query, [list(meters)]).fetchall())
+
+
+def cursors_before(connection: Connection, ends: Sequence[tuple[str, datetime]]) -> list[datetime | None]:
+    """For each meter and time, the newest block before then that polling stored. An imported block is none."""
+    query = """
+        select (select start from readings
+                where meter_id = (select meter_id from meter_ids where meter = given.meter) and start < given.until
+                    and (select source from changes where id = change_id) = 'modbus'
+                order by start desc limit 1)
+        from unnest(%s::text[], %s::timestamptz[]) with ordinality as given (meter, until, place) order by place
+    """
+    return [start for (start,) in connection.execute(query, [list(column) for column in zip(*ends, strict=True)])]
+
+
+def baselines(connection: Connection, meters: Collection[str]) -> dict[tuple[str, str], StoredBaseline]:
+    """By meter and identity."""
+    query = "select meter, identity, state, first_start from baselines where meter in (select unnest(%b::text[]))"
+    return {row[:2]: StoredBaseline(*row[2:]) for row in connection.execute(query, [list(meters)], binary=True)}
+
+
+def lock_baselines(connection: Connection) -> None:
+    """Until the transaction ends, no other daemon moves a baseline."""
+    lock(connection, "baselines")
+
+
+def save_baselines(connection: Connection, moved: Mapping[tuple[str, str], StoredBaseline]) -> None:
+    connection.execute(
+        """
+        insert into baselines select * from unnest(%b::text[], %b::text[], %b::text[], %b::timestamptz[])
+        on conflict (meter, identity) do update set state = excluded.state, first_start = excluded.first_start
+        """,
+        [list(column) for column in zip(*(key + value for key, value in moved.items()), strict=True)],
+    )
 
 
 def storable(text: str) -> str:

@@ -1,21 +1,29 @@
 """Sampling a meter that offers only running totals, and judging whether each rise is possible."""
 
+import hashlib
+import logging
 from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
 
+from pydantic import TypeAdapter
+
+from santulan_drivers.modbus.address import parse_address
 from santulan_drivers.modbus.integration import OpenBlock, Sample, Tally, begin
 from santulan_drivers.modbus.link import Link
 from santulan_drivers.modbus.meter import BLOCK, Layout, ModbusMeter, PolledMeter, Snapshot, ist
 from santulan_drivers.modbus.profile import COUNTERS, QUANTITIES, Sampling
-from santulan_drivers.readings import Batch
+from santulan_drivers.readings import Baseline, Batch, Device, Reading
 
 _OVERLOAD = 2  # A real overload must reach validation; only what no plant could carry is refused here.
 _REFRESH_SECONDS = 5  # A register may lag the meter's own count by this much.
 _COARSE = Fraction(1, 1000)  # Of a block at capacity: half the error allowed to a class 0.2S meter.
 _ZERO_PATIENCE = timedelta(hours=1)
 _LONGEST_ESTIMATE = timedelta(days=31)
+_STATE = TypeAdapter(Tally)
+
+log = logging.getLogger(__name__)
 
 
 class CumulativeMeter(PolledMeter):
@@ -27,7 +35,10 @@ class CumulativeMeter(PolledMeter):
         self, rows: Sequence[ModbusMeter], unit: int, layout: Layout, now: Callable[[], datetime], sampling: Sampling
     ) -> None:
         super().__init__(rows, unit, layout, now)
+        self.device = Device(self.name, self._identity())
         self.tally: Tally | None = None
+        self._state: str | None = None  # Of the baseline that the sink has, or was last given.
+        self._closed: list[Reading] = []  # The blocks counted since then.
         self._sampling, self._window = sampling, timedelta(seconds=sampling.boundary_seconds)
         self._suspect: Sample | None = None  # The first of the latest samples that the baseline cannot explain.
         self._steps = [0] * len(COUNTERS)  # The resolution of each counter, in thousandths.
@@ -38,6 +49,20 @@ class CumulativeMeter(PolledMeter):
             for name in COUNTERS
         ]
 
+    def restore(self, state: str | None) -> None:
+        """Count on from the sink's baseline. Call it after `resume`."""
+        self._state, self.tally, self._suspect = state, None, None
+        if state is None:
+            return
+        try:
+            tally = _STATE.validate_json(state)
+        except ValueError:
+            log.error("The baseline of %s cannot be read, so the meter starts afresh", self.name)
+            return
+        superseded = self.cursor and self.cursor >= tally.first_start  # Another device has had the name since.
+        if not superseded and tally.last.at < self.now() + BLOCK:  # A wild clock's sample would stall the meter.
+            self.tally = tally
+
     async def visit(self, link: Link, batch: Batch, patience: float | None) -> bool:
         seen = await self.look(link, batch, patience)
         values = tuple(
@@ -47,8 +72,24 @@ class CumulativeMeter(PolledMeter):
         if None in values[:2]:
             raise link.distrust("the meter gives no active energy")
         self._watch_resolution(seen, batch)
+        block = self.tally and self.tally.block
         self._take(Sample(seen.at, values[:4], values[4:]), batch)
+        if self.tally and self.tally.block is not block:
+            self._hand_over(self.tally, batch)
         return False
+
+    def _identity(self) -> str:
+        """It names the counters' registers too, since two sites' profiles of one name may differ."""
+        row, registers = self.rows[0], self.profile.registers
+        address = parse_address(row.address)
+        counters = [registers[name].model_dump_json(exclude_defaults=True) for name in COUNTERS if name in registers]
+        digest = hashlib.sha256("".join(counters).encode()).hexdigest()[:8]
+        return f"{address.host}:{address.port} unit {self.unit} serial {row.serial or '-'} {row.profile} {digest}"
+
+    def _hand_over(self, tally: Tally, batch: Batch) -> None:
+        state = _STATE.dump_json(tally).decode()
+        batch.baselines.append(Baseline(self.device, self._state, state, tally.first_start, self._closed))
+        self._state, self._closed = state, []
 
     def _take(self, sample: Sample, batch: Batch) -> None:
         tally = self.tally
@@ -102,7 +143,7 @@ class CumulativeMeter(PolledMeter):
                 continue
             self.cursor = block.start
             if self.covers(block.start) and block.whole:
-                batch.readings.append(block.reading(self.name))
+                self._closed.append(block.reading(self.name))
             elif self.covers(block.start):
                 self.tell(batch, "part_block", _left_out(block))
 

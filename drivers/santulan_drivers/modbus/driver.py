@@ -4,9 +4,8 @@ import asyncio
 import logging
 import time
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import NamedTuple, get_args
 
 from santulan_drivers.modbus.address import Address, parse_address
@@ -16,7 +15,7 @@ from santulan_drivers.modbus.meter import Layout, ModbusMeter, PolledMeter
 from santulan_drivers.modbus.polling import Bus, Outcome, Spellings, Terms
 from santulan_drivers.modbus.profile import DEFAULT_PROFILE, Profile, load_profiles
 from santulan_drivers.modbus.saving import Saver
-from santulan_drivers.readings import Sink, SinkUnavailable
+from santulan_drivers.readings import Device, Sink, SinkUnavailable
 
 __all__ = ["DEFAULT_PROFILE", "OUTCOMES", "ModbusDriver", "ModbusMeter", "load_profiles", "parse_address"]
 
@@ -42,7 +41,7 @@ def _serve_together(one: ModbusMeter, other: ModbusMeter, now: datetime) -> bool
 
 
 class ModbusDriver:
-    """`baselines` is a folder in which cumulative meters' last samples outlive the process."""
+    """Keeps nothing of its own between runs: every meter resumes from what the sink has stored."""
 
     def __init__(
         self,
@@ -53,11 +52,10 @@ class ModbusDriver:
         poll_seconds: float = 60,
         timeout_seconds: float = 3,
         on_poll: Callable[[str, float, Outcome], None] | None = None,
-        baselines: Path | None = None,
     ) -> None:
         self._sink, self._saver = sink, Saver(sink)
         self._layouts = {name: Layout(profile) for name, profile in profiles.items()}
-        self._terms = Terms(now, poll_seconds, timeout_seconds, self._resume, self._saver.save, on_poll, baselines)
+        self._terms = Terms(now, poll_seconds, timeout_seconds, self._resume, self._saver.save, on_poll)
         self._meters: dict[_Device, PolledMeter] = {}
         self._new_meters: list[PolledMeter] = []  # Those that have no cursor yet.
         self._buses: dict[Address, Bus] = {}
@@ -90,6 +88,15 @@ class ModbusDriver:
             bus.set_meters(addresses.get(address, {}), on_bus[address])
         self._changed.set()
         return refused
+
+    def resume_again(self, devices: Collection[Device]) -> None:
+        """The sink refused these devices' baselines, because it holds others. They count on from those."""
+        for bus in self._buses.values():
+            for meter in bus.meters:
+                if isinstance(meter, CumulativeMeter) and meter.device in devices:
+                    meter.resumed = False
+                    bus.wake()
+        self._new_meters = [meter for meter in self._meters.values() if not meter.resumed]
 
     async def run(self) -> None:
         """Poll every bus until cancelled."""
@@ -154,10 +161,31 @@ class ModbusDriver:
             if not (new := self._new_meters):
                 return
             try:
-                cursors = await self._sink.cursors(sorted({meter.name for meter in new}))
+                await self._resume_from_sink(new)
             except SinkUnavailable:
                 self._cursors_failed_at = time.monotonic()
                 raise
-            for meter in new:
-                meter.resume(cursors.get(meter.name))
             self._new_meters = [meter for meter in self._new_meters if not meter.resumed]
+
+    async def _resume_from_sink(self, meters: list[PolledMeter]) -> None:
+        cursors = await self._cursors(meters)
+        # Asked second, so that a commit in between cannot make a baseline look older than its meter's cursor.
+        counted = sorted({meter.name for meter in meters if isinstance(meter, CumulativeMeter)})
+        states = await self._sink.baselines(counted) if counted else {}
+        for meter in meters:
+            meter.resume(cursors[meter])
+            if isinstance(meter, CumulativeMeter):
+                meter.restore(states.get(meter.device))
+
+    async def _cursors(self, meters: list[PolledMeter]) -> dict[PolledMeter, datetime | None]:
+        """A name's cursor says nothing of the backlog in a meter that has since given the name to another."""
+        named = await self._sink.cursors(sorted({meter.name for meter in meters}))
+        cursors = {meter: named.get(meter.name) for meter in meters}
+        ends = {
+            meter: (meter.name, end)
+            for meter, cursor in cursors.items()
+            if isinstance(meter, LoadProfileMeter) and cursor and (end := meter.handed_over_by(cursor))
+        }
+        if ends:
+            cursors.update(zip(ends, await self._sink.cursors_before(list(ends.values())), strict=True))
+        return cursors

@@ -45,6 +45,11 @@ class Tally:
     last: Sample
     block: OpenBlock
 
+    @property
+    def first_start(self) -> datetime:
+        """The start of the first whole block that it will give."""
+        return self.block.start if self.block.whole else self.block.start + BLOCK
+
     def add(self, sample: Sample, rises: Sequence[int | None], window: timedelta) -> Iterator[OpenBlock]:
         """Share out what the counters rose since the last sample, and yield each block that this closes.
 

@@ -1,7 +1,7 @@
 """Back-fill from a meter's own ring of block records."""
 
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 from santulan_drivers.modbus.link import Link
 from santulan_drivers.modbus.meter import BLOCK, Layout, ModbusMeter, PolledMeter, block_start, ist, meter_time
@@ -11,7 +11,8 @@ from santulan_drivers.readings import Batch, Reading, Rejected
 
 _REQUESTS_A_TURN = 10  # Then the bus passes to the next meter, however long this one's backlog.
 _LARGEST_VALUE = 2**63 - 1
-_EARLIEST = datetime(1990, 1, 1, tzinfo=UTC)
+_LONGEST_PAUSE = timedelta(days=366)  # A log that stood still for longer is taken for a clock that was reset.
+_OLDEST = timedelta(days=3653)  # Ten years: all there is to go by if the clock was reset before any block was read.
 _MOST_SECONDS_EARLY = 300  # The daemon rejects a block that comes sooner before its end.
 
 
@@ -60,6 +61,11 @@ class LoadProfileMeter(PolledMeter):
         self._counted: tuple[int, datetime] | None = None  # The count of records at the last visit, and its time.
         self._early = timedelta(0, min(self.profile.clock.tolerance_seconds, _MOST_SECONDS_EARLY))
 
+    def handed_over_by(self, cursor: datetime) -> datetime | None:
+        """When it gave up its name, if the name's cursor is at a block of a later meter."""
+        ends = (row.valid_to for row in self.rows if row.valid_to and row.valid_to <= cursor)
+        return None if self.covers(cursor) else max(ends, default=None)
+
     async def visit(self, link: Link, batch: Batch, patience: float | None) -> bool:
         seen = await self.look(link, batch, patience)
         if (count := seen.counts["records_written"]) is None or count < 0 or seen.clock is None:
@@ -77,7 +83,7 @@ class LoadProfileMeter(PolledMeter):
             for record in records:
                 if self._next in damaged:
                     self._reject(record, link, batch, "bad_record", f"record {self._next} does not bear its number")
-                elif not self._take(record, seen.at, seen.clock, link, batch):
+                elif not self._take(record, written - self._next, seen.at, seen.clock, link, batch):
                     return False
                 self._next += 1
         return self._next < written
@@ -108,18 +114,25 @@ class LoadProfileMeter(PolledMeter):
             back *= 2
         return oldest
 
-    def _take(self, record: bytes, now: datetime, clock: datetime, link: Link, batch: Batch) -> bool:
+    def _too_old(self, start: datetime, back: int, now: datetime, clock: datetime) -> bool:
+        """Whether a stamp is far older than its record's place, `back` from the end of the log, or the last block."""
+        if min(now, clock) - start > back * BLOCK + _LONGEST_PAUSE or now - start > _OLDEST:
+            return True
+        return self.cursor is not None and self.cursor - start > self._log.depth * BLOCK + _LONGEST_PAUSE
+
+    def _take(self, record: bytes, back: int, now: datetime, clock: datetime, link: Link, batch: Batch) -> bool:
         """Make a reading of the record, or keep it with the reason. False leaves it in the meter for later."""
         start = record_start(self.layout, record)
         if start is None:
             return True
+        if self._too_old(start, back, now, clock):
+            reason = f"{ist(start)} is too old for record {self._next}: check the meter's clock"
+            return self._reject(record, link, batch, "bad_record", reason)
         if self._catching_up and self.cursor and start <= self.cursor:
             self._catching_up = start != self.cursor
             return True
         if start != block_start(start):
             return self._reject(record, link, batch, "misaligned_stamp", f"{ist(start)} is not the start of a block")
-        if start < _EARLIEST:
-            return self._reject(record, link, batch, "bad_record", f"{ist(start)} is before {_EARLIEST.year}")
         if start - now > self._early - BLOCK:
             if clock - start < BLOCK:
                 return self._reject(record, link, batch, "future_stamp", f"the block of {ist(start)} has not ended")

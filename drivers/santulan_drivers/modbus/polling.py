@@ -8,15 +8,12 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
 from typing import Literal
 
 from santulan_drivers.modbus.address import Address, parse_address
 from santulan_drivers.modbus.backoff import Backoff
-from santulan_drivers.modbus.checkpoint import Checkpoint
 from santulan_drivers.modbus.link import Link, ModbusFault, NoReply, Unreachable
 from santulan_drivers.modbus.meter import BLOCK, ModbusMeter, PolledMeter, WrongMeter, block_start
-from santulan_drivers.modbus.saving import size
 from santulan_drivers.readings import Batch, SinkUnavailable
 
 Outcome = Literal["ok", "partial", "unreachable", "sink_unavailable"]
@@ -40,10 +37,9 @@ class Terms:
     now: Callable[[], datetime]
     poll_seconds: float
     timeout_seconds: float
-    resume: Callable[[], Awaitable[None]]  # Gives every new meter its cursor.
+    resume: Callable[[], Awaitable[None]]  # Gives every new meter its cursor and baseline.
     save: Callable[[Batch], Awaitable[None]]
     on_poll: Callable[[str, float, Outcome], None] | None
-    baselines: Path | None
 
 
 class Bus:
@@ -56,19 +52,21 @@ class Bus:
         self._spellings: Spellings = {}
         self._unsaved, self._saved_at, self._sink_down = Batch(), 0.0, False
         self._backoff = Backoff(_LONGEST_RECONNECT_SECONDS, terms.now)
-        self._checkpoint = Checkpoint(terms.baselines, address) if terms.baselines else None
         self._polling, self._changed = asyncio.Lock(), asyncio.Event()
 
     def set_meters(self, spellings: Spellings, meters: list[PolledMeter]) -> None:
         """A meter that has gone gets no further turn. All else waits for the next poll, which starts at once."""
         if meters != self.meters or spellings.keys() != self._spellings.keys():
-            self._changed.set()
+            self.wake()
         self.meters, self._spellings = meters, spellings
+
+    def wake(self) -> None:
+        self._changed.set()
 
     async def run(self) -> None:
         """Poll until cancelled, or until the bus has no meters and nothing left to save."""
         try:
-            while self.meters or size(self._unsaved):
+            while self.meters or self._unsaved.size:
                 self._changed.clear()
                 began = self._terms.now()
                 await self.poll(give_way=True)
@@ -151,11 +149,11 @@ class Bus:
 
     async def _turn(self, meter: PolledMeter, patience: float | None) -> bool:
         """Visit one meter. True if it should have another turn in this poll."""
-        if size(self._unsaved) >= _SAVE_AFTER_ROWS or time.monotonic() - self._saved_at > _SAVE_AFTER_SECONDS:
+        if self._unsaved.size >= _SAVE_AFTER_ROWS or time.monotonic() - self._saved_at > _SAVE_AFTER_SECONDS:
             await self._save()
         if meter not in self.meters:  # Its row was corrected, or another daemon now has the bus.
             return False
-        if self._sink_down and (meter.keeps_history or size(self._unsaved) > _UNSAVED_ROWS_A_METER * len(self.meters)):
+        if self._sink_down and (meter.keeps_history or self._unsaved.size > _UNSAVED_ROWS_A_METER * len(self.meters)):
             return False
         try:
             more = await meter.visit(self.link, self._unsaved, patience)
@@ -179,14 +177,10 @@ class Bus:
                 await self._terms.resume()
             except SinkUnavailable:
                 self._sink_down = True
-        if self._checkpoint:
-            await self._checkpoint.restore(self.meters, self._unsaved)
 
     async def _save(self) -> None:
         """Offer what is unsaved. A sink that refuses is left alone until the next poll."""
-        if self._checkpoint:
-            await self._checkpoint.keep(self.meters, self._unsaved)
-        if size(self._unsaved) and not self._sink_down:
+        if self._unsaved.size and not self._sink_down:
             try:
                 await self._terms.save(self._unsaved)
                 self._unsaved = Batch()

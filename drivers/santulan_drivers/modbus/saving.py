@@ -8,10 +8,6 @@ from santulan_drivers.readings import Batch, Sink
 _READINGS_A_CALL = 20_000
 
 
-def size(batch: Batch) -> int:
-    return len(batch.readings) + len(batch.rejected) + len(batch.events)
-
-
 class Saver:
     """One call to the sink is in flight at a time; the batches that arrive meanwhile go together in the next."""
 
@@ -36,12 +32,14 @@ class Saver:
 
     async def _drain(self) -> None:
         while self._waiting:
-            whole, waiters = Batch(), []
-            while self._waiting and size(whole) < _READINGS_A_CALL:
+            whole, waiters, size = Batch(), [], 0
+            while self._waiting and size < _READINGS_A_CALL:
                 batch, saved = self._waiting.popleft()
                 whole.readings += batch.readings
                 whole.rejected += batch.rejected
                 whole.events += batch.events
+                whole.baselines += batch.baselines
+                size += batch.size
                 waiters.append(saved)
             failure = None
             try:

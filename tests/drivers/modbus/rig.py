@@ -41,14 +41,20 @@ class MemorySink:
     rejected: list = field(default_factory=list)
     events: list = field(default_factory=list)
     calls: list = field(default_factory=list)
+    states: dict = field(default_factory=dict)
     down: bool = False
 
     async def save(self, driver, batch):
         assert driver == "modbus"
         if self.down:
             raise SinkUnavailable
-        self.calls.append({reading.meter for reading in batch.readings})
-        self.readings += batch.readings
+        readings = list(batch.readings)
+        for baseline in batch.baselines:
+            assert baseline.follows == self.states.get(baseline.device)
+            self.states[baseline.device] = baseline.state
+            readings += baseline.closed
+        self.calls.append({reading.meter for reading in readings})
+        self.readings += readings
         self.rejected += batch.rejected
         self.events += batch.events
 
@@ -56,6 +62,12 @@ class MemorySink:
         if self.down:
             raise SinkUnavailable
         return {r.meter: r.start for r in sorted(self.readings, key=lambda r: r.start) if r.meter in meters}
+
+    async def cursors_before(self, ends):
+        return [max((r.start for r in self.of(meter) if r.start < end), default=None) for meter, end in ends]
+
+    async def baselines(self, meters):
+        return {device: state for device, state in self.states.items() if device.meter in meters}
 
     def of(self, meter="M1"):
         return [reading for reading in self.readings if reading.meter == meter]

@@ -85,22 +85,64 @@ async def test_sampling_goes_on_while_the_sink_is_down():
         assert r.sink.readings == r.truth(range(4))
 
 
-@pytest.mark.parametrize("sink_down", [False, True])
-async def test_kept_baselines_carry_every_block_over_a_restart(tmp_path, sink_down):
-    async with rig(cumulative=True, baselines=tmp_path) as r:
-        await polls(r, 0, 1)
-        r.sink.down = sink_down
-        await polls(r, 2, 3, (3, 200))
+async def test_the_sinks_baseline_carries_every_block_over_a_restart():
+    async with rig(cumulative=True) as r:
+        await polls(r, 0, 1, 2, 3, (3, 200))
         await r.restart()
-        r.sink.down = False
         await polls(r, (3, 500), 4)
         assert (r.sink.readings, r.sink.events) == (r.truth(range(4)), [])
 
 
-async def test_a_restart_with_a_damaged_baseline_says_which_energy_is_in_no_block(tmp_path):
-    async with rig(cumulative=True, baselines=tmp_path) as r:
+async def test_blocks_that_die_unsaved_with_the_driver_are_estimated_from_the_sinks_baseline():
+    async with rig(cumulative=True) as r:
         await polls(r, 0, 1)
-        next(tmp_path.iterdir()).write_text("{")
+        r.sink.down = True
+        await polls(r, 2, 3)
+        await r.restart()
+        r.sink.down = False
+        await polls(r, 4, 5)
+        assert forward(r) == [(90_900, False), *[(92_700, True)] * 3, (94_500, False)]
+
+
+@pytest.mark.parametrize("change", ["serial", "unit", "profile", "scale"])
+async def test_no_block_is_counted_from_another_devices_baseline(change):
+    profiles = PROFILES | {"twin": PROFILES["santulan-cumulative"]}
+    async with rig(2, cumulative=True, profiles=profiles) as r:
+        r.meters = r.meters[:1]
+        await r.restart()
+        await polls(r, 0, 1)
+        if change == "scale":
+            r.options["profiles"] = variant(scale=Decimal("0.00100001"))
+        else:
+            r.meters = [replace(r.meters[0], **{change: {"serial": "M1", "unit": 2, "profile": "twin"}[change]})]
+        await r.restart()
+        await polls(r, 3, 4)
+        assert ([x.start for x in r.sink.readings], r.sink.kinds()) == ([at(0), at(3)], ["gap"])
+
+
+async def test_a_device_that_gets_its_name_back_does_not_count_from_its_old_baseline():
+    async with rig(cumulative=True) as r:
+        (row,) = r.meters
+        await polls(r, 0, 1)
+        r.driver.set_meters([replace(row, serial="M1")])
+        await polls(r, 2, 3)
+        r.driver.set_meters([row])
+        await polls(r, 5, 6)
+        assert r.sink.readings == r.truth([0, 2, 5])
+
+
+async def test_a_baseline_left_by_a_wild_clock_does_not_stall_the_next_driver():
+    async with rig(cumulative=True) as r:
+        await polls(r, 0, 1, 5000)
+        await r.restart()
+        await polls(r, 2, 3)
+        assert r.sink.readings == r.truth([0, 2])
+
+
+async def test_a_restart_with_a_damaged_baseline_says_which_energy_is_in_no_block():
+    async with rig(cumulative=True) as r:
+        await polls(r, 0, 1)
+        r.sink.states = dict.fromkeys(r.sink.states, "{")
         await r.restart()
         await polls(r, 3, 4)
         assert r.sink.readings == r.truth([0, 3])
@@ -193,8 +235,8 @@ async def test_a_new_ratio_keeps_the_baseline():
         assert r.sink.readings == r.truth([0])
 
 
-async def test_a_meter_replaced_under_its_own_name_keeps_its_baseline_over_a_restart(tmp_path):
-    async with rig(cumulative=True, baselines=tmp_path) as r:
+async def test_a_meter_replaced_under_its_own_name_keeps_its_baseline_over_a_restart():
+    async with rig(cumulative=True) as r:
         (row,) = r.meters
         r.meters = [replace(row, serial="M1", valid_to=at(1)), replace(row, serial="NEW", valid_from=at(1))]
         await r.restart()
@@ -204,14 +246,3 @@ async def test_a_meter_replaced_under_its_own_name_keeps_its_baseline_over_a_res
         await r.restart()
         await polls(r, (3, 500), 4)
         assert r.sink.readings == r.truth([0, 2, 3])
-
-
-async def test_blocks_that_only_the_baselines_hold_are_saved_after_another_daemon_has_read_on(tmp_path):
-    async with rig(cumulative=True, baselines=tmp_path) as r:
-        await r.poll(0)
-        r.sink.down = True
-        await polls(r, 1, 2)
-        await r.restart()
-        r.sink.down, r.sink.readings = False, r.truth([3])
-        await r.poll(4)
-        assert sorted(r.sink.readings) == r.truth([0, 1, 3])

@@ -66,7 +66,11 @@ async def test_a_gap_in_the_record_does_not_stall(skips_gaps, restart_at):
 
 @pytest.mark.parametrize(
     ("stamp", "kind"),
-    [(at(5000), "future_stamp"), (at(3, 420), "misaligned_stamp"), (datetime(1970, 1, 1, tzinfo=UTC), "bad_record")],
+    [
+        (at(5000), "future_stamp"),
+        (at(3, 420), "misaligned_stamp"),
+        *((datetime(year, 1, 1, tzinfo=UTC), "bad_record") for year in (1970, 2000, 2024)),
+    ],
 )
 async def test_a_bad_stamp_is_kept_aside_and_moves_no_cursor(stamp, kind):
     async with rig() as r:
@@ -189,6 +193,33 @@ async def test_fault_12_a_clock_that_fell_back_hides_no_earlier_record_from_a_re
         await r.restart()
         await r.poll(22)
         assert [x for x in r.sink.readings if x.start >= at(0)] == r.truth(range(20))
+
+
+@pytest.mark.parametrize(("year", "sound"), [(2000, 0), (2000, 3), (2020, 3)])
+async def test_fault_12_the_records_of_a_clock_that_stays_reset_are_kept_aside(monkeypatch, year, sound):
+    async with rig() as r:
+        back = at(sound) - datetime(year, 1, 1, tzinfo=UTC)
+        r.faults.stamps = {at(n): at(n) - back for n in range(sound, 6)}
+        set_clock_register(monkeypatch, at(6) - back)
+        await r.poll(6)
+        assert (r.sink.readings, len(r.sink.rejected)) == (r.truth(range(sound)), 6 - sound)
+
+
+async def test_a_reset_stamp_is_kept_even_while_a_restart_looks_for_its_place():
+    async with rig() as r:
+        await r.poll(10)
+        r.faults.cleared_at, r.faults.stamps = at(10), {at(10): datetime(2000, 1, 1, tzinfo=UTC)}
+        await r.restart()
+        await r.poll(12)
+        assert (r.sink.readings, len(r.sink.rejected)) == (r.truth([*range(10), 11]), 1)
+
+
+async def test_the_records_of_a_meter_that_was_switched_off_for_months_are_read():
+    source = Ramp()
+    source.end = at(4)
+    async with rig(source=source) as r:
+        await r.poll(300 * 96)
+        assert r.sink.readings == r.truth(range(4))
 
 
 async def test_fault_12_a_wide_tolerance_does_not_hand_over_a_block_that_the_daemon_would_reject():
