@@ -134,6 +134,30 @@ def test_nothing_metered_against_a_schedule_is_stuck(desk):
     assert brief(desk) == [("billed", "stuck", "M", 61, 96, 36)]
 
 
+def test_main_and_check_at_zero_together_are_stuck_unless_a_standby_agrees(desk):
+    master(desk, "M,P,main", "C,P,check")
+    for meter in "MC":
+        feed(desk, meter, ALL, lambda b: 0 if b > 60 else flow(b))
+    desk.load("schedules", "entity,date,block,schedule_mwh", *(f"TOWN,{DAY},{b},0.15" for b in ALL))
+    (row,) = listed(desk)
+    assert (row["check"], row["subject"], row["stake_mwh"]) == ("stuck", "M", Decimal("5.4"))  # 36 x 0.15.
+    desk.load("meters", "meter,point,role,ct_ratio", "S,P,standby,1000")
+    feed(desk, "S", ALL, lambda b: 0 if b > 60 else flow(b))
+    assert listed(desk) == []
+
+
+def test_a_fault_in_one_meter_does_not_hide_another_s(desk):
+    master(desk, "M,P,main", "C,P,check", "S,P,standby")
+    feed(desk, "M", ALL, lambda b: flow(b) * 2 // 3 if b > 40 else flow(b))  # A phase is lost.
+    feed(desk, "C", ALL, lambda b: 0 if b < 20 else flow(b))
+    feed(desk, "S", ALL, lambda b: -flow(b))
+    assert sorted(brief(desk)) == [
+        ("billed", "check", "C", 41, 96, 56),
+        ("upkeep", "polarity", "S", 1, 96, 96),
+        ("upkeep", "stuck", "C", 1, 19, 19),
+    ]
+
+
 def test_polarity_is_blamed_on_the_meter_that_the_schedule_is_against(desk):
     master(desk, "M,P,main", "C,P,check")
     feed(desk, "M", ALL, lambda b: -flow(b))

@@ -91,23 +91,28 @@ def stuck(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
     )
     others = (
         runs.select("run", "meter_id", *_KEY)
-        .join(rows.select(*_KEY, other_id="meter_id", other_wh="net_wh"), on=_KEY)
+        .join(rows.select(*_KEY, other_id="meter_id", other_wh="net_wh", other_role="role"), on=_KEY)
         .filter(pl.col("other_id") != pl.col("meter_id"))
+        .with_columns(vouched=(pl.col("other_role") == "standby").any().over("run", "block"))
         .sort(pl.col("other_wh").abs(), "other_id")
         .unique(["run", "block"], keep="last")
     )
-    runs = runs.join(others.select("run", "block", "other_wh"), on=["run", "block"], how="left")
+    runs = runs.join(others.select("run", "block", "other_wh", "vouched"), on=["run", "block"], how="left")
     other = pl.col("other_wh")
     steady = ((other.count() >= shortest) & (other.max() - other.min() <= pl.col("noise_wh").max())).over("run")
     scheduled = pl.col("sole") & _LEADS & (_IMPLIED.abs() > _BUSY_TIMES_IDLE * _IDLE)
-    busy = (other.abs() > 2 * _IDLE).fill_null(scheduled).fill_null(False)
+    seen = (other.abs() > 2 * _IDLE).fill_null(False)
+    # Main and check may share a PT and read nothing together. Only a standby meter has transformers of its own.
+    busy = seen | (scheduled & ~pl.col("vouched").fill_null(False)).fill_null(False)
     flowing = _OWN.abs() > _IDLE
     hits = runs.filter(pl.when(flowing).then(~steady).otherwise(busy & (busy.sum().over("run") >= shortest)))
-    witness = pl.when(other.is_not_null()).then(pl.lit("another meter")).otherwise(pl.lit("the schedule"))
+    witness = pl.when(seen).then(pl.lit("another meter")).otherwise(pl.lit("the schedule"))
     hits = hits.with_columns(
         subject="meter",
         impact=_IMPACT,
-        stake_wh=pl.coalesce(other - _OWN, pl.when(flowing).then(_OWN), _IMPLIED - _OWN).abs(),
+        stake_wh=pl.coalesce(
+            pl.when(seen | flowing).then(other - _OWN), pl.when(flowing).then(_OWN), _IMPLIED - _OWN
+        ).abs(),
         detail=pl.when(flowing)
         .then(pl.format("The same {} Wh in every block", _OWN))
         .otherwise(pl.format("{} Wh in every block, while {} shows a flow", _OWN, witness)),
@@ -144,6 +149,21 @@ def reversed_polarity(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
     ).filter("wrong", ~pl.col("reviewed"), _OWN.abs() > _IDLE)
     hits = stretches(hits, shortest=day.limits.reversed_blocks)
     return findings(hits, "polarity", "Check the wiring, then import the meter with the right polarity from that time")
+
+
+def comparable(rows: pl.DataFrame, stuck: pl.DataFrame, reversed_: pl.DataFrame) -> pl.DataFrame:
+    """A stuck or reversed meter disagrees with its fellows too, which says nothing more. Other blocks still count."""
+    reading = ["meter", "forward_wh", "reverse_wh"]
+    spans = stuck.select("from_block", "to_block", meter="subject")
+    frozen = rows.join(spans, on="meter").filter(pl.col("block").is_between("from_block", "to_block"))
+    # A fault is named only where the flow is large, so it is taken to reach past the blocks of its finding.
+    faulty = pl.concat(
+        [
+            rows.join(frozen, on=reading, how="semi"),
+            rows.join(reversed_, left_on="meter", right_on="subject", how="semi"),
+        ]
+    )
+    return rows.join(faulty, on=["meter_id", "block"], how="anti").join(faulty.filter(_LEADS), on=_KEY, how="anti")
 
 
 def disagreement(day: Day, rows: pl.DataFrame) -> pl.DataFrame:

@@ -33,16 +33,16 @@ def validate_day(day: Day) -> Validated:
     blocks = blocks.join(names, on="meter_id")
     rows = checks_energy.side_by_side(day, blocks)
     stuck = checks_energy.stuck(day, rows)
-    faults = pl.concat([stuck, checks_energy.reversed_polarity(day, rows)])
-    # A stuck or reversed meter disagrees with its fellows too, which says nothing more.
-    sound = rows.filter(~pl.col("point").is_in(faults["points"].explode(empty_as_null=False).implode()))
+    reversed_ = checks_energy.reversed_polarity(day, rows)
+    sound = checks_energy.comparable(rows, stuck, reversed_)
     found = [
         checks_presence.gaps(day, blocks),
         checks_presence.held(day, blocks),
         checks_presence.unmetered_points(day, blocks),
         checks_presence.failed_formulae(day),
         checks_presence.outside_validity(day, blocks),
-        faults,
+        stuck,
+        reversed_,
         checks_energy.disagreement(day, sound),
         checks_registers.register_sums(day, blocks),
         checks_registers.frequency(day, blocks.filter(~pl.col("meter").is_in(stuck["subject"].implode()))),

@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 SILENT_DAYS = 35
 _DEPENDS = (*METERED, ENTITIES.name, SCHEDULES.name, FREQUENCY.name, REGISTERS.name)
 # Raise this when a check changes, so that old days are validated again.
-_FORMAT = 1
+_FORMAT = 2
 
 
 @dataclass
