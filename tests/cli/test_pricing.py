@@ -63,3 +63,11 @@ def test_rules_of_a_site_pack(tmp_path):
     assert "deviation.rate  [secondary]  wb-interim-2022, from 2022-12-05\n    = normal" in shown
     assumed = json.loads(santulan("rules", "show", "cerc-2019", "--assumed", "--format", "json", cwd=tmp_path).stdout)
     assert {rule["basis"] for rule in assumed} == {"assumed"}
+
+
+def test_a_sign_change_charge_that_is_not_known_and_prices_by_block_are_warned_of(tmp_path):
+    rows = "".join(f"A,buyer,2021-01-04,{block},50.00,250,260,400\n" for block in range(1, 8))
+    shared = price(tmp_path, rows, "--by", "day", pack="wberc-2020").stderr
+    assert "no sign-change charge is included" in shared and "varies" not in shared
+    varied = price(tmp_path, rows + "A,buyer,2021-01-04,8,50.00,250,260,410\n", "--by", "day").stderr
+    assert "day_ahead_price varies within a day" in varied and "no sign-change" not in varied

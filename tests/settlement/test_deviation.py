@@ -227,3 +227,16 @@ def test_refusals(given, message):
 def test_limits_that_do_not_fit_are_refused(key, value, message):
     with pytest.raises(Refusal, match=message):
         priced(blocks("site", key.partition(".")[2], 250, [1]), site(NEW, rule(f"deviation.{key}", value)))
+
+
+@pytest.mark.parametrize(
+    ("treatment", "message"),
+    [
+        ('table = "buyer", limits = "small-buyer"', "no value for deviation.limit_percent.small-buyer or"),
+        ('limits = "buyer"', "limits need a table"),
+    ],
+)
+def test_limits_that_the_pack_lacks_are_refused_and_not_taken_as_no_limit(treatment, message):
+    book = site(BENGAL, rule("deviation.treatment.buyer", f'{{ rate = "grid", {treatment} }}'))
+    with pytest.raises(Refusal, match=message):
+        price(blocks("site", "buyer", 250, [-100], day_ahead_price=400), book)

@@ -45,16 +45,17 @@ def sliced(rules: Rules, name: str, treatment: Treatment, blocks: pl.DataFrame) 
 
 
 def _limits(rules: Rules, treatment: Treatment) -> list[pl.Expr]:
-    percents = rules.get(f"deviation.limit_percent.{treatment.limits}") or ()
-    powers = rules.get(f"deviation.limit_mw.{treatment.limits}") or ()
-    fixed = [pl.lit(block_energy(mw, _MWH_PLACES), pl.Int64) for mw in powers]
-    shares = [pl.col("_base") * scaled(percent, 2) for percent in percents]
+    keys = f"deviation.limit_percent.{treatment.limits}", f"deviation.limit_mw.{treatment.limits}"
+    percents, powers = map(rules.get, keys)
+    if percents is None and powers is None:
+        raise Refusal(f"pack {rules.pack} has no value for {' or '.join(keys)} on {rules.day}: add one in a site pack")
+    fixed = [pl.lit(block_energy(mw, _MWH_PLACES), pl.Int64) for mw in powers or ()]
+    shares = [pl.col("_base") * scaled(percent, 2) for percent in percents or ()]
     if not (fixed and shares):
         return fixed or shares
     if len(fixed) != len(shares):
         raise Refusal(
-            f"pack {rules.pack}: deviation.limit_percent.{treatment.limits} and deviation.limit_mw.{treatment.limits} "
-            f"differ in length on {rules.day}: give each limit both ways"
+            f"pack {rules.pack}: {' and '.join(keys)} differ in length on {rules.day}: give each limit both ways"
         )
     pairs = zip(shares, fixed, strict=True)
     if treatment.choose == "least":

@@ -119,11 +119,27 @@ def days_table(days: pl.DataFrame, pack: str) -> Table:
     return _table("days", pack, rows)
 
 
+def _price_varies(priced: pl.DataFrame) -> bool:
+    """Whether some entity's day has more than one price. The days are looked at first, which is quicker."""
+    price = pl.col("day_ahead_price_millipaise")
+    return all(
+        priced.group_by(key).agg(varies=price.min() != price.max())["varies"].any()
+        for key in (["date"], ["date", "entity"])
+    )
+
+
 def cautions(priced: pl.DataFrame, book: RuleBook) -> list[str]:
-    """What a reader of the figures must know: blocks left unpriced, and assumed values used."""
+    """What a reader of the figures must know: blocks left unpriced, doubtful inputs, and assumed values used."""
     lacking = priced["unpriced"].drop_nulls().value_counts().sort("unpriced").rows()
     found = [f"{count} of {priced.height} blocks are unpriced, and in no total: {why}" for why, count in lacking]
-    if assumed := sorted({rule.key for rule in book.used() if rule.basis == "assumed"}):
+    used = book.used()
+    if any(rule.key == "deviation.frequency_rate" for rule in used) and _price_varies(priced):
+        found.append(
+            "day_ahead_price varies within a day, and each row took its own: this pack wants the day's average"
+        )
+    if any(rule.key == "sign_change.method" and rule.value == "regional-share" for rule in used):
+        found.append("no sign-change charge is included: it is a share of the regional account's, which `settle` adds")
+    if assumed := sorted({rule.key for rule in used if rule.basis == "assumed"}):
         command = f"santulan rules show {priced['rules'][0]} --assumed"
         found.append(f"assumed values were used, which `{command}` shows: {listed(assumed, 4)}")
     return found

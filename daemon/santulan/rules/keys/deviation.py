@@ -85,6 +85,12 @@ class Treatment(Shape):
     choose: Literal["least", "by-first"] = "least"
     high_frequency: bool = False
 
+    @model_validator(mode="after")
+    def _sliced(self) -> Self:
+        if self.limits and not self.table:
+            raise ValueError("limits need a table, which prices each slice")
+        return self
+
 
 class Band(Shape):
     """Percent of the rate for each slice, + receivable, from `from_hz` up to the next band.
