@@ -47,3 +47,12 @@ def test_an_unpriced_block_says_what_it_lacks():
 def test_a_block_that_is_not_there_is_refused():
     with pytest.raises(Refusal, match="0 blocks match"):
         trace(blocks("cerc-2024", "buyer", 250, [1]), RuleBook.shipped(), 2)
+
+
+def test_a_violation_shows_its_own_charge_and_the_rules_of_its_run():
+    # From June 2019 the 13th block one way pays 10% of its base: 10 MWh at Rs 4,000.
+    day = blocks("cerc-2019", "buyer", 250, [10] * 13, day_ahead_price=400).with_columns(date=date(2020, 1, 6))
+    charge, _, rules = trace(day, RuleBook.shipped(), 13)
+    assert dict(charge.rows.rows())["Sign-change charge on this block, besides the total, Rs"] == "-4000.00"
+    assert {"sign_change.tolerance_mw", "sign_change.charge"} <= set(rules.rows["key"])
+    assert "sign_change.charge" not in trace(day, RuleBook.shipped(), 12)[2].rows["key"]

@@ -45,6 +45,7 @@ _FIGURES = (
     ("Unpriced", "unpriced", None),
     ("Place in the run of one sign", "sign_run", 0),
     ("Longest run allowed", "allowed_run", 0),
+    ("Sign-change charge on this block, besides the total, Rs", "block_sign_change_paise", 2),
 )
 _MWH_PLACES = 12
 _SLICES = {
@@ -76,10 +77,20 @@ def trace(blocks: pl.DataFrame, book: RuleBook, block: int | None = None) -> lis
     row |= {"treatment": treatment if row["charged"] else f"{treatment}: shown, not charged"}
     row |= {"outage_run": row["outage_run"] or None, "direction": _direction(row)}
     if block is not None and (allowed := allowed_run(own, pack, row["date"], row["class"], row["entity"])):
-        row |= {"allowed_run": allowed, "sign_run": daily(priced, book).blocks.filter(chosen)["sign_run"].item()}
+        row |= {"allowed_run": allowed} | _sign_change(daily(priced, book).blocks.filter(chosen), own)
     rules = rules_table("rules", "Rules applied", own.used())
     # The value goes last, because a table of charges is too long to have columns after it.
     return [_figures(row), _slices(row), replace(rules, rows=rules.rows.select(pl.exclude("value"), "value"))]
+
+
+def _sign_change(block: pl.DataFrame, own: RuleBook) -> dict[str, int | None]:
+    """The block's place in its run and any charge of its own. The rules behind them are counted as applied."""
+    row = block.row(0, named=True)
+    keys = ["tolerance_mw", *(["outage_exempt"] if row["outage"] else [])]
+    keys += [*(["method"] if row["in_violation"] else []), *(["charge"] if row["sign_change_paise"] else [])]
+    for key in keys:
+        own.get(row["rules"], f"sign_change.{key}", row["date"], row["entity"])
+    return {"sign_run": row["sign_run"], "block_sign_change_paise": row["sign_change_paise"] or None}
 
 
 def _direction(row: dict[str, Any]) -> str | None:

@@ -76,7 +76,11 @@ def day_runs(site: Site, period: Period, version: Version = None) -> list[Run]:
     if version is None:
         return settled_days(site, period)
     weeks = sorted({Period.of("week", day) for day in period.days})
-    issued = [open_document(site, DEVIATION, week, version).run for week in weeks]
+    return [run for week in weeks for run in runs_within(site, open_document(site, DEVIATION, week, version), period)]
+
+
+def runs_within(site: Site, week: Document, period: Period) -> list[Run]:
+    """The runs that a week is made of, for its days in the period."""
     with site.database.connection() as connection:
-        parts = [part for run in issued for part in runs.parts(connection, run.run_id)]
+        parts = runs.parts(connection, week.run.run_id)
     return [part for part in parts if period.first <= part.period.first <= period.last]

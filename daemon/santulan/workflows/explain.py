@@ -19,7 +19,7 @@ from santulan.store.database import Connection
 from santulan.tables import Table
 from santulan.units import decimals
 from santulan.workflows.day_account import SettledDay
-from santulan.workflows.documents import Version, day_runs, open_document
+from santulan.workflows.documents import Version, day_runs, open_document, runs_within
 from santulan.workflows.metered import load_master
 from santulan.workflows.site import Site
 from santulan.workflows.week_account import DEVIATION
@@ -29,11 +29,13 @@ _ORIGIN = ("source", "received_at", "reason")
 
 def explain(site: Site, entity: str, day: date, block: int, version: Version = None) -> list[Table]:
     """With a `version`, everything is as it stood when that statement was issued."""
-    found = day_runs(site, Period.of("day", day), version)
+    period = Period.of("day", day)
+    issued = None if version is None else open_document(site, DEVIATION, Period.of("week", day), version)
+    found = runs_within(site, issued, period) if issued else day_runs(site, period)
     settled = SettledDay.stored(site, found[0]).of(entity) if found else None
     if settled is None or settled.blocks.is_empty():
         raise Refusal(f"no entity {entity} is in force on {day}: `santulan report entities` lists them")
-    statement = None if version is None else open_document(site, DEVIATION, Period.of("week", day), version).statement
+    statement = issued.statement if issued else None
     as_of = statement.watermark if statement else None
     with site.database.snapshot() as connection:
         charge, slices, rules = trace(
