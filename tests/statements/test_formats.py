@@ -1,5 +1,6 @@
 import io
 import json
+import re
 from datetime import UTC, date, datetime
 from decimal import Decimal
 
@@ -9,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from santulan.statements import plain
-from santulan.statements.pages import file_stem
+from santulan.statements.pages import Page, file_stem, page_html
 from santulan.statements.workbook import write_workbook
 from santulan.tables import Table
 from santulan.units import decimals, indian, unscaled
@@ -90,3 +91,21 @@ def test_a_workbook_holds_numbers_and_dates_and_keeps_text_as_text(tmp_path):
 def test_any_name_gives_a_plain_file_name_of_its_own(name):
     assert file_stem(name).replace("-", "").isalnum() and file_stem(name).isascii()
     assert file_stem(name) != file_stem(name + " ")
+
+
+def test_a_row_is_as_tall_as_its_wrapped_text_and_stacked_tables_print_their_headings(tmp_path):
+    rows = pl.DataFrame({"n": [1, 2], "reason": ["short", "twenty letters long " * 8]})
+    table = Table("why", "Why", rows, {"n": "Heading words, sixfold: longish, narrow column"})
+    write_workbook([table, table], tmp_path / "out.xlsx")
+    sheet = openpyxl.load_workbook(tmp_path / "out.xlsx")["why"]
+    # A line is 15 points. The heading has a word to a line, and 160 letters take three lines of about 60.
+    assert [sheet.row_dimensions[row].height for row in (2, 3, 4)] == [90, None, 45]
+    assert sheet.print_title_rows == "$2:$2"
+
+
+def test_tables_of_one_form_keep_their_own_rows_and_a_key_is_not_broken():
+    key = "deviation.daily_limit.buyer_percent"
+    tables = [Table(name, name, pl.DataFrame({"key": keys})) for name, keys in (("a", ["one", key]), ("b", ["two"]))]
+    html = page_html(Page("", "", "", tables[:1], folded=tables[1:]))
+    bodies = re.findall(r"<tbody>(.*?)</tbody>", html, re.DOTALL)
+    assert [re.findall(r'"text">(\S+)', body) for body in bodies] == [["one", key], ["two"]]

@@ -77,12 +77,13 @@ def pool_table(weeks: pl.DataFrame, shares: pl.DataFrame, regional_bill_paise: i
     charged = int(shares["share_paise"].sum())
     unallocated = int(shares.filter(pl.col("entity").is_null())["share_paise"].sum())
     left = None if regional_bill_paise is None else collected - paid + regional_bill_paise
+    known = total.len() > 0  # With no entity priced, the sums are missing and not nil.
     items = {
-        "Payable to the fund by entities": collected,
-        "Receivable from the fund by entities": paid,
-        "Left in the fund before the regional bill": collected - paid,
+        "Payable to the fund by entities": collected if known else None,
+        "Receivable from the fund by entities": paid if known else None,
+        "Left in the fund before the regional bill": collected - paid if known else None,
         "Regional bill (+ when the state receives)": regional_bill_paise,
-        "Surplus (+) or deficit after the regional bill": left,
+        "Surplus (+) or deficit after the regional bill": left if known else None,
     }
     if shares.height:
         items |= {"Regional sign-change charge": charged, "Of which unallocated, with none in violation": unallocated}

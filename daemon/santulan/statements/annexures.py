@@ -75,8 +75,9 @@ def tables_b(blocks: pl.DataFrame, days: pl.DataFrame, reactive: pl.DataFrame) -
         sign_change_mwh=decimals(pl.when("in_violation").then("deviation_wh"), 6),
     )
     notes = [
-        "Rupees are positive when the entity receives. Column 3 includes any ancillary despatch. Column 13 is net "
-        "drawal over the entity's points, and column 12 the voltage at the point with the largest flow."
+        "Rupees are positive when the entity receives. Column 3 includes any ancillary despatch, and the total "
+        "scheduled energy does not. Column 13 is net drawal over the entity's points, and column 12 the voltage at "
+        "the point with the largest flow."
     ]
     by_entity = rows.partition_by("entity", as_dict=True, include_key=False)
     for day in days.iter_rows(named=True):
@@ -95,7 +96,13 @@ def _footer_b(day: Mapping[str, Any]) -> list[tuple[str, Decimal | int | None]]:
         ("Sign-change violations", day["sign_violations"]),
         ("Sign-change charge, Rs", _figure(day["sign_change_paise"], 2)),
         ("Total for the day, Rs", _figure(day["total_paise"], 2)),
+        *_unpriced(day["unpriced_blocks"]),
     ]
+
+
+def _unpriced(count: int) -> list[tuple[str, int]]:
+    """So that the sum of part of a day is not read as the day's."""
+    return [("Unpriced blocks, whose charges are in no total", count)] if count else []
 
 
 def table_c(shares: pl.DataFrame) -> Table:
@@ -120,24 +127,22 @@ def tables_d(reactive: pl.DataFrame, registers: pl.DataFrame) -> Iterator[Table]
         injected_varh=-high.clip(upper_bound=0) - low.clip(upper_bound=0),
         unpriced=pl.col("unpriced").fill_null("from the day's reactive-high and reactive-low registers"),
     )
-    for (entity, point, day), blocks in pl.concat([reactive, daily], how="diagonal_relaxed").group_by(
-        "entity", "point", "date", maintain_order=True
-    ):
-        rows = blocks.select(
-            "block",
-            voltage_kv=decimals("voltage_v", 3),
-            voltage_percent=decimals("voltage_percent_e2", 2),
-            injected_mvarh=decimals("injected_varh", 6),
-            injection_rs=decimals(-pl.col("injection_paise"), 2),
-            drawn_mvarh=decimals("drawn_varh", 6),
-            drawal_rs=decimals(-pl.col("drawal_paise"), 2),
-            remarks="unpriced",
-        )
+    rows = pl.concat([reactive, daily], how="diagonal_relaxed").with_columns(
+        voltage_kv=decimals("voltage_v", 3),
+        voltage_percent=decimals("voltage_percent_e2", 2),
+        injected_mvarh=decimals("injected_varh", 6),
+        injection_rs=decimals(-pl.col("injection_paise"), 2),
+        drawn_mvarh=decimals("drawn_varh", 6),
+        drawal_rs=decimals(-pl.col("drawal_paise"), 2),
+        remarks="unpriced",
+    )
+    for (entity, point, day), blocks in rows.partition_by("entity", "point", "date", as_dict=True).items():
         total = blocks["total_paise"]
         footer = [
             ("Normal voltage, kV", _figure(blocks["nominal_v"][0], 3)),
             ("Rate, paise/kVArh", _figure(blocks["rate_millipaise"][0], 3)),
             ("Total reactive charge, columns E and G, Rs", _figure(-int(total.sum()) if total.count() else None, 2)),
+            *_unpriced(total.null_count()),
         ]
         title = f"Table D: reactive charges of {entity} at {point}, {day}"
-        yield Table(f"D {point}", title, rows, _D, list(_D)[3:7], footer)
+        yield Table(f"D {point}", title, blocks[list(_D)], _D, list(_D)[3:7], footer)

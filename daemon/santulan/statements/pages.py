@@ -5,6 +5,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import islice
 from pathlib import Path
 
 import jinja2
@@ -35,6 +36,11 @@ class Page:
     charts: Mapping[str, str] = field(default_factory=dict)
     folded: Sequence[Table] = ()
 
+    @property
+    def heading(self) -> list[str]:
+        """What the page says above its tables, for a workbook of the same."""
+        return [line for line in (self.site, self.title, self.standing, self.caution) if line]
+
 
 def file_stem(name: str) -> str:
     """A name that is safe in a path and a URL, and differs for different names even where case is ignored."""
@@ -42,10 +48,23 @@ def file_stem(name: str) -> str:
     return f"{readable or 'entity'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
-def _body(table: Table, links: Mapping[str, str]) -> Markup:
-    """The rows, built a column at a time: a week of one entity has some twenty thousand cells."""
+def _bodies(tables: Sequence[Table], links: Mapping[str, str]) -> dict[int, Markup]:
+    """Each table's rows, by its `id`. Tables of one form are built together: an entity's week has dozens."""
+    forms: dict[str, list[Table]] = {}
+    for table in tables:
+        if table.rows.height:
+            forms.setdefault(str(table.rows.schema), []).append(table)
+    bodies: dict[int, Markup] = {}
+    for alike in forms.values():
+        lines = iter(_lines(pl.concat([table.rows for table in alike], rechunk=True), links))
+        bodies |= {id(table): Markup("\n".join(islice(lines, table.rows.height))) for table in alike}
+    return bodies
+
+
+def _lines(rows: pl.DataFrame, links: Mapping[str, str]) -> list[str]:
+    """Built a column at a time. Only text with a space may wrap, so that a rule's key stays whole."""
     cells: list[pl.Expr] = []
-    for name, dtype in table.rows.schema.items():
+    for name, dtype in rows.schema.items():
         text = cell_text(name, dtype)
         if dtype.is_numeric():
             cells += [pl.lit("<td>"), text]
@@ -54,9 +73,9 @@ def _body(table: Table, links: Mapping[str, str]) -> Markup:
         if links and not cells:
             target = text.replace_strict(links, default=None, return_dtype=pl.String).str.replace_many(_ESCAPES)
             shown = pl.format('<a href="{}">{}</a>', target, shown).fill_null(shown)
-        long = text.str.len_chars() > _SHORT_TEXT
+        long = (text.str.len_chars() > _SHORT_TEXT) & text.str.contains(" ", literal=True)
         cells += [pl.when(long).then(pl.lit('<td class="long">')).otherwise(pl.lit('<td class="text">')), shown]
-    return Markup(table.rows.select(pl.concat_str(pl.lit("<tr>"), *cells).str.join("\n")).item())
+    return rows.select(pl.concat_str(pl.lit("<tr>"), *cells)).to_series().to_list()
 
 
 @cache
@@ -64,11 +83,12 @@ def _template() -> jinja2.Template:
     loader = jinja2.PackageLoader("santulan.statements")
     environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     environment.filters["people"] = for_people
-    return environment.get_template("page.html", globals={"body": _body, "total_row": total_row})
+    return environment.get_template("page.html", globals={"total_row": total_row})
 
 
 def page_html(page: Page) -> str:
-    return _template().render(page=page)
+    bodies = _bodies([*page.tables, *page.folded], page.row_links)
+    return _template().render(page=page, body=lambda table: bodies[id(table)])
 
 
 def write_page(page: Page, path: Path) -> None:

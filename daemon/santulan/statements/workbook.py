@@ -1,6 +1,7 @@
 """Tables as an XLSX workbook, with real numbers in the cells and users' text never run as a formula."""
 
 import re
+import textwrap
 from bisect import bisect_right
 from collections.abc import Sequence
 from datetime import date, datetime
@@ -15,12 +16,13 @@ from xlsxwriter.exceptions import FileCreateError
 
 from santulan.blocks import IST
 from santulan.errors import Refusal
-from santulan.statements.plain import cell_text, for_people, total_row
+from santulan.statements.plain import for_people, total_row
 from santulan.tables import Table
 
 SHEET_ROWS = 1_048_576
 _NAME_LENGTH = 31
 _WIDEST = 60
+_LINE_POINTS, _HEADING_POINTS, _TALLEST_POINTS = 15, 48, 409
 _COMMA_FROM = [10**digits for digits in range(3, 17, 2)]
 _BOXED = {"border": 1, "border_color": "#BBBBBB"}
 
@@ -79,6 +81,7 @@ class _Sheet:
             self._text(line, font_color="#555555")
         if len(tables) == 1:
             self.sheet.freeze_panes(self.row + 2, 1)
+        if all(table.rows.columns == tables[0].rows.columns for table in tables):
             self.sheet.repeat_rows(self.row + 1)
         breaks = []
         for table in tables:
@@ -93,8 +96,8 @@ class _Sheet:
 
     def _table(self, table: Table) -> None:
         self._text(table.title, bold=True, font_size=13)
-        self.sheet.set_row(self.row, 48)
         headings = [table.heading(name) for name in table.rows.columns]
+        self.sheet.set_row(self.row, max(_HEADING_POINTS, self._height(headings)))
         self._cells(headings, bold=True, text_wrap=True, align="center", bg_color="#DDE5EE")
         self._body(table.rows)
         if total := total_row(table):
@@ -109,13 +112,24 @@ class _Sheet:
     def _body(self, rows: pl.DataFrame) -> None:
         """Numbers are nearly all of a workbook, so their styles are looked up once for each column."""
         styles = [self._number_styles(column) if column.dtype.is_numeric() else None for column in rows.iter_columns()]
+        blank, wraps = self.style(text_wrap=True, **_BOXED), max(self.widths, default=0) > _WIDEST
         for values in rows.iter_rows():
+            if wraps and (height := self._height(values)) > _LINE_POINTS:
+                self.sheet.set_row(self.row, height)
             for column, (value, by_commas) in enumerate(zip(values, styles, strict=True)):
-                if by_commas and value is not None:
+                if value is None:
+                    self.sheet.write_blank(self.row, column, None, blank)
+                elif by_commas:
                     self.sheet.write_number(self.row, column, value, by_commas[_commas(value)])
                 else:
                     self._cell(column, value, text_wrap=True, **_BOXED)
             self.row += 1
+
+    def _height(self, values: Sequence[Any]) -> int:
+        """Of a row whose text wraps. Not every spreadsheet fits a row to its text on opening."""
+        texts = ((value, width) for value, width in zip(values, self.widths, strict=False) if isinstance(value, str))
+        lines = max((len(textwrap.wrap(text, width - 2)) for text, width in texts), default=1)
+        return min(lines * _LINE_POINTS, _TALLEST_POINTS)
 
     def _number_styles(self, column: pl.Series) -> list[Any]:
         places = column.dtype.scale if isinstance(column.dtype, pl.Decimal) else 0
@@ -162,8 +176,13 @@ class _Sheet:
 def _widths(table: Table) -> list[int]:
     """Wide enough for every number, since a spreadsheet hides one that does not fit."""
     total = total_row(table) or [None] * table.rows.width
-    longest = table.rows.select(cell_text(*column).str.len_chars().max() for column in table.rows.schema.items()).row(0)
     return [
-        min(_WIDEST, max(9, length or 0, len(for_people(summed)), *map(len, table.heading(name).split()))) + 3
-        for name, length, summed in zip(table.rows.columns, longest, total, strict=True)
+        min(_WIDEST, max(9, _longest(column), len(for_people(summed)), *map(len, table.heading(column.name).split())))
+        + 3
+        for column, summed in zip(table.rows.iter_columns(), total, strict=True)
     ]
+
+
+def _longest(column: pl.Series) -> int:
+    candidates = (column.min(), column.max()) if column.dtype.is_numeric() else set(column.to_list())
+    return max((len(for_people(value)) for value in candidates), default=0)

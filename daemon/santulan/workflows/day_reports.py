@@ -14,13 +14,26 @@ from santulan.units import decimals
 from santulan.workflows import pricing
 from santulan.workflows.day_account import SettledDay
 from santulan.workflows.metered import load_master
+from santulan.workflows.settle import RULES
 from santulan.workflows.site import Site
 
 Days = Sequence[SettledDay]
+Report = Callable[[Days], list[Table]]
+_ASSUMED = "This account uses assumed values, which the weekly statement lists."
 
 
 def _packs(days: Days) -> str:
     return ", ".join(sorted({pack for day in days for pack in day.results["days"]["rules"]}))
+
+
+def _marked(report: Report) -> Report:
+    """A table that is sent out apart from its statement must still say that it rests on assumed values."""
+
+    def marked(days: Days) -> list[Table]:
+        assumed = any("assumed" in day.results[RULES]["basis"] for day in days)
+        return [replace(table, notes=[*table.notes, _ASSUMED]) if assumed else table for table in report(days)]
+
+    return marked
 
 
 def deviation(days: Days) -> list[Table]:
@@ -30,6 +43,7 @@ def deviation(days: Days) -> list[Table]:
     return [replace(table, rows=rows)]
 
 
+@_marked
 def daily(days: Days) -> list[Table]:
     return [pricing.days_table(pl.concat(day.results["days"] for day in days).sort("entity", "date"), _packs(days))]
 
@@ -48,16 +62,16 @@ def table_d(days: Days) -> list[Table]:
     return [table for day in days for table in annexures.tables_d(day.priced("reactive"), day.priced("reactive_days"))]
 
 
-def _listed(name: str, title: str, frame: Callable[[SettledDay], pl.DataFrame]) -> Callable[[Days], list[Table]]:
+def _listed(name: str, title: str, frame: Callable[[SettledDay], pl.DataFrame]) -> Report:
     return lambda days: [Table(name, title, pl.concat(map(frame, days)))]
 
 
-REPORTS: dict[str, Callable[[Days], list[Table]]] = {
-    "deviation": deviation,
+REPORTS: dict[str, Report] = {
+    "deviation": _marked(deviation),
     "daily": daily,
-    "table-b": table_b,
-    "table-c": table_c,
-    "table-d": table_d,
+    "table-b": _marked(table_b),
+    "table-c": _marked(table_c),
+    "table-d": _marked(table_d),
     "unpriced": _listed("unpriced", "Unpriced blocks", lambda day: day.results["unpriced"]),
     "quality": _listed("quality", "Meter data that needed attention", lambda day: day.inputs["quality"]),
 }

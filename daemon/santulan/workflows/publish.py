@@ -1,7 +1,7 @@
 """Writes a statement's folder: web pages, workbooks, CSV and JSON, and the index of all statements."""
 
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from santulan.store.database import lock
 from santulan.store.runs import Statement
 from santulan.tables import Table, only, party_column
 from santulan.workflows import availability_reports, day_reports
+from santulan.workflows.account import Frames
 from santulan.workflows.accounts import ACCOUNTS
 from santulan.workflows.day_account import SettledDay
 from santulan.workflows.day_inputs import MONTHLY_ACCOUNT
@@ -27,6 +28,8 @@ from santulan.workflows.week_account import DEVIATION
 STATEMENTS, DRAFTS = "statements", "drafts"
 _INDEX = "index.html"
 _UNFINISHED = ".publishing"
+# A day's inputs whose results stand beside them, row for row.
+_LONG_FRAMES = ("blocks", "reactive", "reactive_days")
 Charts = dict[str, tuple[str, bytes]]
 
 
@@ -76,10 +79,8 @@ def publish_missing(site: Site, *, newest_first: bool = False) -> list[Path]:
 
 def _write(site: Site, document: Document, folder: Path, links: dict[str, str]) -> None:
     tables = document_tables(site, document)
-    assumed = sum(table.rows.height for table in tables if table.name.startswith(ASSUMED))
-    cautions = [*document.run.gaps[:1], *([f"Uses {assumed} assumed values, listed below"] if assumed else [])]
     title = f"{document.account.title}, {document.dates}"
-    page = Page(site.settings.site.name, title, document.standing, tables, ". ".join(cautions))
+    page = Page(site.settings.site.name, title, document.standing, tables, _caution(document, tables))
     with site.database.connection() as connection:
         parts = runs.parts(connection, document.run.run_id) if document.account is DEVIATION else []
     days = [SettledDay.stored(site, part) for part in parts]
@@ -87,7 +88,7 @@ def _write(site: Site, document: Document, folder: Path, links: dict[str, str]) 
     for entity, own, charts in _entity_pages(site, document, page, days):
         entity_links[plain.for_people(entity)] = _write_entity(folder / "entities", entity, own, charts)
     by_day = _by_day(days) if days else []
-    write_workbook([*tables, *by_day], folder / "statement.xlsx", (page.site, page.title, page.standing))
+    write_workbook([*tables, *by_day], folder / "statement.xlsx", page.heading)
     (folder / "statement.json").write_text(plain.json_document([*tables, *by_day]) + "\n", encoding="utf-8")
     for table in (*tables, *by_day, *(day_reports.deviation(days) if days else ())):
         with (folder / f"{table.name}.csv").open("wb") as file:
@@ -96,12 +97,18 @@ def _write(site: Site, document: Document, folder: Path, links: dict[str, str]) 
     write_page(replace(page, links=links | files, row_links=entity_links), folder / _INDEX)
 
 
+def _caution(document: Document, tables: Sequence[Table]) -> str:
+    assumed = sum(table.rows.height for table in tables if table.name.startswith(ASSUMED))
+    uses = f"Uses {assumed} assumed value{'s' * (assumed > 1)}, which this account lists"
+    return ". ".join([*document.run.gaps[:1], *([uses] if assumed else [])])
+
+
 def _by_day(days: list[SettledDay]) -> list[Table]:
     """The daily charges, with the columns in the order in which they add up, and Table C."""
     (daily,) = day_reports.daily(days)
     first, last = ("entity", "date", "base_rs", "disallowed_rs", "additional_rs"), ("total_rs", "unpriced_blocks")
     rows = daily.rows.select(*first, pl.exclude(*first, *last), *last)
-    return [replace(daily, name="daily", rows=rows), *day_reports.table_c(days)]
+    return [replace(daily, name="daily", rows=rows, notes=()), *day_reports.table_c(days)]
 
 
 def _entity_pages(
@@ -110,12 +117,13 @@ def _entity_pages(
     """A page for each entity of a weekly or a monthly energy account, with its annexures."""
     if document.account.name not in (DEVIATION.name, MONTHLY_ACCOUNT):
         return
+    parts_of = [_by_entity(day) for day in days]
     for entity in whole.tables[0].rows["entity"].unique(maintain_order=True):
-        own = [replace(t, rows=only(t.rows, entity)) for t in whole.tables if party_column(t.rows)]
-        page = replace(whole, title=f"{entity}: {whole.title}")
+        own = _own_tables(whole.tables, entity)
+        page = replace(whole, title=f"{entity}: {whole.title}", caution=_caution(document, own))
         charts: Charts = {}
         if days:
-            own_days = [day.of(entity) for day in days]
+            own_days = [part_of(entity) for part_of in parts_of]
             own[1:1] = _by_day(own_days)
             annexures = [*day_reports.table_b(own_days), *day_reports.table_d(own_days)]
             charts = week_charts(pl.concat(day.blocks for day in own_days))
@@ -125,12 +133,35 @@ def _entity_pages(
         yield entity, replace(page, tables=shown, folded=annexures), charts
 
 
+def _own_tables(tables: Sequence[Table], entity: str) -> list[Table]:
+    """An entity's rows. If a revision changes its figures, it is also told why (regulations 3(iv) and 4(iv))."""
+    revised = any(t.name == "differences" and only(t.rows, entity).height for t in tables)
+    wanted = (t for t in tables if party_column(t.rows) or (revised and t.name == "reasons"))
+    return [replace(t, rows=only(t.rows, entity)) for t in wanted]
+
+
+def _by_entity(day: SettledDay) -> Callable[[str], SettledDay]:
+    """`day.of` for one entity after another. The long frames are searched once, and not once for each."""
+    places = {}
+    for name in _LONG_FRAMES:
+        found = day.inputs[name].select("entity").with_row_index().group_by("entity").agg("index")
+        places[name] = dict(zip(found["entity"], found["index"], strict=True))
+
+    def part(frames: Frames, entity: str) -> Frames:
+        return {
+            name: frame[places[name].get(entity, [])] if name in places else only(frame, entity)
+            for name, frame in frames.items()
+        }
+
+    return lambda entity: SettledDay(day.date, part(day.inputs, entity), part(day.results, entity))
+
+
 def _write_entity(folder: Path, entity: str, page: Page, charts: Charts) -> str:
     folder.mkdir(exist_ok=True)
     stem = file_stem(entity)
     for name, (_, picture) in charts.items():
         (folder / f"{stem}-{name}.svg").write_bytes(picture)
-    write_workbook([*page.tables, *page.folded], folder / f"{stem}.xlsx", (page.site, page.title, page.standing))
+    write_workbook([*page.tables, *page.folded], folder / f"{stem}.xlsx", page.heading)
     links = {"All entities": f"../{_INDEX}", "Workbook": f"{stem}.xlsx"}
     pictures = {caption: f"{stem}-{name}.svg" for name, (caption, _) in charts.items()}
     write_page(replace(page, links=links, charts=pictures), folder / f"{stem}.html")
