@@ -63,11 +63,13 @@ def test_a_week_from_draft_to_statement(desk):
     (issued,) = rows(desk.run("--as", "A. Clerk", "issue", "--week", MONDAY, "--on", "2025-08-14", "--format", "csv"))
     assert list(issued.values())[:3] == ["deviation/2025-07-28/R0", "issued", "2025-08-14"]
     desk.run("report", "weekly", "--week", MONDAY, "--out", desk.home / "week.html")
-    assert "<td>-40,000.00" in (desk.home / "week.html").read_text()
+    page = (desk.home / "week.html").read_text()
+    assert "<td>-40,000.00" in page and "State Load Despatch Centre" in page
     assert (desk.home / "statements" / "index.html").exists()
     assert rows(desk.run("report", "statements", "--format", "csv"))[0]["by"] == "A. Clerk"
     desk.run("report", "table-b", "--day", MONDAY, "--entity", "BUYER", "--issued", "--out", desk.home / "b.xlsx")
-    assert openpyxl.load_workbook(desk.home / "b.xlsx").active["K7"].value == -40_000
+    sheet = openpyxl.load_workbook(desk.home / "b.xlsx").active
+    assert (sheet["A1"].value, sheet["K8"].value) == ("State Load Despatch Centre", -40_000)
     explained = desk.run("explain", "BUYER", MONDAY, 5, "--revision", 0).stdout
     assert "B-MAIN" in explained and "-40000.00" in explained and "As issued in" in explained
     assert "the same, to the paisa" in desk.run("recompute").stdout

@@ -123,8 +123,11 @@ def output(out: Path | None) -> Iterator[BinaryIO]:
             yield file
 
 
-def emit(tables: Sequence[Table], form: Format | None = None, out: Path | None = None) -> None:
-    """Print or write tables. CSV and JSON hold the rows of the first; JSON of several is an object by name."""
+def emit(tables: Sequence[Table], form: Format | None = None, out: Path | None = None, *, site: str = "") -> None:
+    """Print or write tables. CSV and JSON hold the rows of the first; JSON of several is an object by name.
+
+    The name of the `site` heads a page or a workbook, since those are sent out.
+    """
     from santulan.statements import plain
 
     form = chosen_format(form, out)
@@ -136,7 +139,7 @@ def emit(tables: Sequence[Table], form: Format | None = None, out: Path | None =
         if out is None:
             raise typer.BadParameter("a workbook needs a file: add --out FILE.xlsx")
         out.parent.mkdir(parents=True, exist_ok=True)
-        write_workbook(tables, out)
+        write_workbook(tables, out, [site] if site else [])
         return
     if form in (Format.CSV, Format.JSON):
         tables = plain.stacked(tables)
@@ -149,6 +152,6 @@ def emit(tables: Sequence[Table], form: Format | None = None, out: Path | None =
         elif form is Format.HTML:
             from santulan.statements.pages import Page, page_html
 
-            stream.write(page_html(Page("", tables[0].title, "", tables)).encode())
+            stream.write(page_html(Page(site, tables[0].title, "", tables)).encode())
         else:
             stream.write(("\n\n".join("\n".join(plain.text_lines(table)) for table in tables) + "\n").encode())

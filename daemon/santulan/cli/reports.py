@@ -60,7 +60,7 @@ def report(
         if table not in names:
             raise typer.BadParameter(f"this report has no table {table}: its tables are {', '.join(names)}")
         tables = [each for each in tables if each.name == table]
-    emit(tables, form, out)
+    emit(tables, form, out, site=site.settings.site.name)
 
 
 def explain(

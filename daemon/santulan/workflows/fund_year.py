@@ -40,7 +40,7 @@ def year_statement(site: Site, books: Books, period: Period) -> list[Table]:
         behind += "is not yet booked: run `santulan fund interest`."
     else:
         behind += f"to {books.day} is left out: it is booked under a later date."
-    title = f"Receipts and payments, {period.first} to {books.day}"
+    title = f"The fund's receipts and payments, {period.first} to {books.day}"
     item = {"book": "Book", "item": "Item", "amount_rs": "Amount Rs"}
     return [
         money_table(

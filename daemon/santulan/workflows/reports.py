@@ -74,7 +74,8 @@ def summary(site: Site, document: Document) -> list[Table]:
         return day_reports.daily([SettledDay.stored(site, document.run)])
     first, *rest = _headed(document, document_tables(site, document))
     assumed = sum(table.rows.height for table in rest if table.name == ASSUMED)
-    notes = [*first.notes, *([f"Uses {assumed} assumed values, which the report lists."] if assumed else [])]
+    uses = f"Uses {assumed} assumed value{'s' * (assumed > 1)}, which the report lists."
+    notes = [*first.notes, *([uses] if assumed else [])]
     changed = [table for table in rest if table.name == "differences" and not document.statement]
     return [replace(first, name=document.account.name, notes=notes), *changed]
 
