@@ -84,6 +84,12 @@ def test_the_revision_in_a_title_counts(read, table):
     assert "the revision, 12, was taken from the title" in parsed.notes
 
 
+@pytest.mark.parametrize(("written", "noted"), [("28-07-25", True), ("28-07-2025", False), ("2025-07-28", False)])
+def test_a_date_whose_first_figure_could_be_its_year_is_noted(read, written, noted):
+    parsed = read("schedules", f"{HEADER}A,{written},1,100\n")
+    assert (parsed.rows["date"].item(), any("year last" in note for note in parsed.notes)) == (DAY, noted)
+
+
 def test_an_option_that_overrules_a_printed_date_or_a_column_s_name_is_noted(read):
     parsed = read("schedules", "Date: 27-07-2025\n" + as_csv(row[:2] for row in down()), entity="WEST", **MW)
     assert parsed.notes == [

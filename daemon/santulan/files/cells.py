@@ -94,12 +94,16 @@ class Conventions:
         if times.reads_both_ways(cell):
             if self._month_first:
                 raise ValueError(f"is ambiguous, as {self._month_first!r} has its month first: write year-month-day")
-            note = "dates were read with the day first, so 01-02-2025 is 1 February"
-            if note not in self.notes:
-                self.notes.append(note)
+            self._note("dates were read with the day first, so 01-02-2025 is 1 February")
+        if times.has_short_year(cell):
+            self._note("dates were read with the year last, so 25-07-28 is in 2028")
         if declared.type == "date":
             return times.parse_date(cell)
         return times.parse_moment(cell, until=declared.type == "until")
+
+    def _note(self, note: str) -> None:
+        if note not in self.notes:
+            self.notes.append(note)
 
 
 def _mapped(cells: pl.Series, mapping: dict[str, object] | dict[str, str], dtype: pl.DataType) -> pl.Series:

@@ -112,6 +112,12 @@ def reads_both_ways(text: str) -> bool:
     return found is not None and int(found[1]) != int(found[2]) and max(int(found[1]), int(found[2])) <= 12
 
 
+def has_short_year(text: str) -> bool:
+    """Whether a date's first figure could be its year, as in 25-07-28."""
+    found = _NUMERIC_DATE.match(text)
+    return found is not None and len(found[1]) == len(found[3]) == 2 and int(found[1]) != int(found[3]) <= 31
+
+
 def parse_block(text: str, times: Times | None = None) -> int:
     """A block from its number, its span or, where `times` says which end is meant, one time."""
     plain = _plain(text)
