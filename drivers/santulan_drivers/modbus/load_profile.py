@@ -11,7 +11,7 @@ from santulan_drivers.readings import Batch, Reading, Rejected
 
 _REQUESTS_A_TURN = 10  # Then the bus passes to the next meter, however long this one's backlog.
 _LARGEST_VALUE = 2**63 - 1
-_LONGEST_PAUSE = timedelta(days=366)  # A log that stood still for longer is taken for a clock that was reset.
+_LONGEST_STEP_BACK = timedelta(days=366)  # More than this is taken for a clock that was reset.
 _OLDEST = timedelta(days=3653)  # Ten years: all there is to go by if the clock was reset before any block was read.
 _MOST_SECONDS_EARLY = 300  # The daemon rejects a block that comes sooner before its end.
 
@@ -83,7 +83,7 @@ class LoadProfileMeter(PolledMeter):
             for record in records:
                 if self._next in damaged:
                     self._reject(record, link, batch, "bad_record", f"record {self._next} does not bear its number")
-                elif not self._take(record, written - self._next, seen.at, seen.clock, link, batch):
+                elif not self._take(record, seen.at, seen.clock, link, batch):
                     return False
                 self._next += 1
         return self._next < written
@@ -114,18 +114,17 @@ class LoadProfileMeter(PolledMeter):
             back *= 2
         return oldest
 
-    def _too_old(self, start: datetime, back: int, now: datetime, clock: datetime) -> bool:
-        """Whether a stamp is far older than its record's place, `back` from the end of the log, or the last block."""
-        if min(now, clock) - start > back * BLOCK + _LONGEST_PAUSE or now - start > _OLDEST:
-            return True
-        return self.cursor is not None and self.cursor - start > self._log.depth * BLOCK + _LONGEST_PAUSE
+    def _too_old(self, start: datetime, now: datetime) -> bool:
+        """Whether a stamp is far older than the ring around it. Not by the meter's clock: a log may have stopped."""
+        ring = self._log.depth * BLOCK  # A restart may pass over this much before the cursor.
+        return now - start > _OLDEST or (self.cursor is not None and self.cursor - start > ring + _LONGEST_STEP_BACK)
 
-    def _take(self, record: bytes, back: int, now: datetime, clock: datetime, link: Link, batch: Batch) -> bool:
+    def _take(self, record: bytes, now: datetime, clock: datetime, link: Link, batch: Batch) -> bool:
         """Make a reading of the record, or keep it with the reason. False leaves it in the meter for later."""
         start = record_start(self.layout, record)
         if start is None:
             return True
-        if self._too_old(start, back, now, clock):
+        if self._too_old(start, now):
             reason = f"{ist(start)} is too old for record {self._next}: check the meter's clock"
             return self._reject(record, link, batch, "bad_record", reason)
         if self._catching_up and self.cursor and start <= self.cursor:

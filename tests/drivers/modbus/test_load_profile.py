@@ -214,11 +214,11 @@ async def test_a_reset_stamp_is_kept_even_while_a_restart_looks_for_its_place():
         assert (r.sink.readings, len(r.sink.rejected)) == (r.truth([*range(10), 11]), 1)
 
 
-async def test_the_records_of_a_meter_that_was_switched_off_for_months_are_read():
+async def test_the_records_of_a_log_that_stopped_years_ago_are_read():
     source = Ramp()
     source.end = at(4)
     async with rig(source=source) as r:
-        await r.poll(300 * 96)
+        await r.poll(3 * 365 * 96)
         assert r.sink.readings == r.truth(range(4))
 
 
