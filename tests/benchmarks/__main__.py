@@ -11,8 +11,7 @@ from tests.benchmarks import accounts, collecting, endurance, history, measuring
 from tests.benchmarks.measuring import load_average
 from tests.benchmarks.rig import allow_many_sockets
 from tests.benchmarks.sites import Bench
-from tests.support.daemon import query
-from tests.support.database import TIMESCALE_URL, embedded_server
+from tests.support.database import TIMESCALE_URL, embedded_server, query
 
 CASES = {
     "modbus": collecting.modbus,

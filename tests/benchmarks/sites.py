@@ -11,8 +11,7 @@ from santulan.store import readings
 from santulan.workflows.importing import import_files
 from santulan.workflows.site import Site
 from tests.benchmarks.fleet import Fleet
-from tests.support.daemon import query
-from tests.support.database import empty_database
+from tests.support.database import empty_database, query
 
 
 @dataclass

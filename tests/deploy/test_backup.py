@@ -11,8 +11,7 @@ from santulan.workflows.issue import issue
 from santulan.workflows.settle import settle
 from santulan.workflows.site import Site
 from tests.deploy.rig import follow, unused_name
-from tests.support.daemon import query
-from tests.support.database import timescale_server
+from tests.support.database import query, timescale_server
 from tests.support.desk import Desk, open_desk
 from tests.support.needs import santulan
 from tests.support.small_site import MONDAY, READINGS, WEEK, load_week

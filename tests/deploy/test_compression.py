@@ -7,8 +7,7 @@ from santulan.errors import Refusal
 from santulan.store import compression
 from santulan.workflows.setup import set_up
 from tests.service.rig import add_meters
-from tests.support.daemon import query
-from tests.support.database import empty_database, timescale_server
+from tests.support.database import empty_database, query, timescale_server
 from tests.support.desk import open_desk
 from tests.support.small_site import READINGS
 

@@ -9,7 +9,8 @@ import pytest
 
 from santulan.blocks import IST
 from tests.deploy.rig import Server, dashboards, follow, manual, unused_name
-from tests.support.daemon import get, query
+from tests.support.daemon import get
+from tests.support.database import query
 from tests.support.needs import santulan, wait_until
 from tests.support.prometheus import SHIPPED, promtool, scraping
 

@@ -10,7 +10,8 @@ import pytest
 from tests.deploy.rig import DEPLOY
 from tests.service.rig import add_meters, message
 from tests.support.broker import Mosquitto
-from tests.support.daemon import count, query, quick_settings, running, until
+from tests.support.daemon import count, quick_settings, running, until
+from tests.support.database import query
 from tests.support.needs import program
 
 PASSWORD = "only-for-this-test"

@@ -19,7 +19,8 @@ from santulan_simulators.clock import Clock
 from santulan_simulators.sheets import write_bare_site
 from tests.deploy.rig import PASSWORDS, Server, follow, unused_name
 from tests.service.rig import source
-from tests.support.daemon import count, load_files, query, quick_settings, recorded, running, stored, until
+from tests.support.daemon import count, load_files, quick_settings, recorded, running, stored, until
+from tests.support.database import query
 from tests.support.desk import open_desk
 from tests.support.fund import receive, set_clock
 from tests.support.needs import santulan

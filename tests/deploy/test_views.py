@@ -11,7 +11,7 @@ from santulan.workflows.issue import issue
 from santulan.workflows.settle import settle
 from tests.deploy.rig import manual
 from tests.service.rig import add_meters
-from tests.support.daemon import query
+from tests.support.database import query
 from tests.support.small_site import MONDAY, READINGS, WEEK, load_week
 
 

@@ -17,7 +17,8 @@ from santulan_simulators.sheets import write_bare_site
 from santulan_simulators.source import BLOCK
 from santulan_simulators.state import State
 from tests.support.broker import Mosquitto
-from tests.support.daemon import Command, count, load_files, query, quick_settings, recorded, stored, until
+from tests.support.daemon import Command, count, load_files, quick_settings, recorded, stored, until
+from tests.support.database import query
 from tests.support.desk import open_desk
 from tests.support.postgres import own_postgres
 

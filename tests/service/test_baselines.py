@@ -24,7 +24,8 @@ from santulan_simulators.modbus.gateway import Gateway
 from santulan_simulators.replay import Replay
 from santulan_simulators.source import Block
 from tests.service.rig import add_meters, parcel, reading, start
-from tests.support.daemon import count, query, quick_settings, running, scrape, until
+from tests.support.daemon import count, quick_settings, running, scrape, until
+from tests.support.database import query
 
 SPAWN = multiprocessing.get_context("spawn")
 DEVICE = Device("A", "unit 1")

@@ -13,7 +13,8 @@ from santulan_simulators.clock import Clock
 from santulan_simulators.modbus.gateway import Gateway
 from santulan_simulators.sheets import write_bare_site
 from tests.service.rig import add_meters, message, parcel, publish, reading, source, start
-from tests.support.daemon import count, load_files, query, quick_settings, recorded, running, scrape, stored, until
+from tests.support.daemon import count, load_files, quick_settings, recorded, running, scrape, stored, until
+from tests.support.database import query
 
 
 async def test_meters_imported_while_it_runs_are_collected_by_both_protocols(desk):

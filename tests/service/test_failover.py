@@ -12,18 +12,8 @@ from santulan_simulators.modbus.gateway import Gateway
 from santulan_simulators.sheets import write_bare_site
 from santulan_simulators.state import State, write_site
 from tests.service.rig import add_meters, message, publish, source, start
-from tests.support.daemon import (
-    Command,
-    count,
-    load_files,
-    query,
-    quick_settings,
-    recorded,
-    running,
-    scrape,
-    stored,
-    until,
-)
+from tests.support.daemon import Command, count, load_files, quick_settings, recorded, running, scrape, stored, until
+from tests.support.database import query
 
 
 def holds(daemon):

@@ -7,7 +7,8 @@ from santulan.service.replay import replay
 from santulan.store import ingest
 from santulan_drivers.readings import Event, Rejected
 from tests.service.rig import add_meters, message, parcel, reading, start
-from tests.support.daemon import count, query, stored
+from tests.support.daemon import count, stored
+from tests.support.database import query
 
 
 def commit(desk, *readings, **more):

@@ -8,7 +8,8 @@ from santulan_simulators.sheets import write_readings
 from santulan_simulators.source import BLOCK
 from santulan_simulators.state import State, write_site
 from tests.service.rig import add_meters, message, parcel, publish, reading, source
-from tests.support.daemon import count, get, load_files, query, quick_settings, running, scrape, until
+from tests.support.daemon import count, get, load_files, quick_settings, running, scrape, until
+from tests.support.database import query
 from tests.support.fund import bill, receive, set_clock
 from tests.support.needs import program
 

@@ -12,7 +12,8 @@ from santulan.store.database import DatabaseUnavailable
 from santulan_simulators.clock import Clock
 from santulan_simulators.modbus.gateway import Gateway
 from tests.service.rig import add_meters, message, parcel, publish, reading, reopened, source, start
-from tests.support.daemon import Command, count, get, query, quick_settings, recorded, running, scrape, stored, until
+from tests.support.daemon import Command, count, get, quick_settings, recorded, running, scrape, stored, until
+from tests.support.database import query
 from tests.support.needs import free_port, wait_until
 
 

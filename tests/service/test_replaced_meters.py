@@ -6,7 +6,8 @@ from santulan.blocks import IST
 from santulan_simulators.clock import Clock
 from santulan_simulators.modbus.gateway import Gateway
 from tests.service.rig import add_meters, source, start
-from tests.support.daemon import count, query, quick_settings, recorded, running, scrape, stored, until
+from tests.support.daemon import count, quick_settings, recorded, running, scrape, stored, until
+from tests.support.database import query
 
 
 async def polled(daemon, outcome, times):

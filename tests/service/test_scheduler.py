@@ -10,7 +10,8 @@ from santulan.service.metrics import Metrics
 from santulan.service.scheduler import Lane, timetable
 from santulan_simulators.sheets import write_readings
 from santulan_simulators.state import State, write_site
-from tests.support.daemon import load_files, query, quick_settings, running, scrape, until
+from tests.support.daemon import load_files, quick_settings, running, scrape, until
+from tests.support.database import query
 
 
 async def test_fault_20_a_late_wake_up_still_comes():
