@@ -1,6 +1,7 @@
 """Prices blocks of deviation: the one engine behind settlement, `price` and `verify`."""
 
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import reduce
 from operator import add
 
@@ -40,8 +41,12 @@ _RESULTS = {
 }
 # Wh x millipaise per kWh is a millionth of a paisa.
 _PER_PAISA = 10**6
+_THREADS = 2
 _NOTHING = pl.lit(0, pl.Int64)
 _BEYOND_LIMIT = "beyond the volume limit"
+
+# Blocks, with their rules and the name of their treatment.
+_Case = tuple[Rules, str, pl.DataFrame]
 
 
 def price(blocks: pl.DataFrame, book: RuleBook) -> pl.DataFrame:
@@ -49,7 +54,9 @@ def price(blocks: pl.DataFrame, book: RuleBook) -> pl.DataFrame:
 
     A block that lacks an input it needs has null rupees, and `unpriced` names what it lacks.
     """
-    parts = [part.select(POSITION, *_RESULTS) for _, part in worked(prepared(blocks), book)]
+    # Most steps are of one column, which Polars works on one core.
+    with ThreadPoolExecutor(_THREADS) as threads:
+        parts = list(threads.map(_results, _cases(prepared(blocks), book)))
     priced = blocks.with_columns(in_order(parts, _RESULTS)).with_columns(
         disallowed_reason=pl.when(pl.col("disallowed_paise") != 0).then(pl.lit(_BEYOND_LIMIT)),
         total_paise=pl.col("base_paise") - pl.col("disallowed_paise") + pl.col("additional_paise"),
@@ -76,9 +83,17 @@ def prepared(blocks: pl.DataFrame) -> pl.DataFrame:
 
 def worked(inputs: pl.DataFrame, book: RuleBook) -> Iterator[tuple[str, pl.DataFrame]]:
     """Prepared blocks by treatment, with every step of the working as a column."""
+    return ((name, _charge(rules, name, blocks)) for rules, name, blocks in _cases(inputs, book))
+
+
+def _cases(inputs: pl.DataFrame, book: RuleBook) -> Iterator[_Case]:
     for rules, group in groups(inputs, book, "deviation."):
         for name, blocks in cases(rules, group):
-            yield name, _charge(rules, name, blocks)
+            yield rules, name, blocks
+
+
+def _results(case: _Case) -> pl.DataFrame:
+    return _charge(*case).select(POSITION, *_RESULTS).cast(pl.Schema(_RESULTS))
 
 
 def _charge(rules: Rules, name: str, blocks: pl.DataFrame) -> pl.DataFrame:

@@ -112,8 +112,9 @@ def by_group(
 def refuse_beyond(rows: pl.DataFrame, bounds: dict[str, int]) -> None:
     """Integer columns wrap silently, so a figure outside the range that the arithmetic was sized for is refused."""
     for name, bound in bounds.items():
-        if name in rows.columns and (found := ~rows[name].is_between(-bound, bound)).any():
-            row = rows.filter(found).row(0, named=True)
+        ends: list[Any] = [rows[name].min(), rows[name].max()] if name in rows.columns else []
+        if any(end is not None and abs(end) > bound for end in ends):
+            row = rows.filter(~pl.col(name).is_between(-bound, bound)).row(0, named=True)
             where = f"{row['entity']}, {row['date']}" + (f", block {row['block']}" if "block" in row else "")
             raise Refusal(f"{where}: {name} is {row[name]}, too large to price (at most {bound}): check its unit")
 
