@@ -47,12 +47,23 @@ class SettledDay:
 
     def of(self, entity: str) -> Self:
         """The same day with one entity's rows alone."""
-        inputs = {name: only(frame, entity) for name, frame in self.inputs.items()}
-        results = {
-            name: frame.filter(self.inputs[name]["entity"] == entity) if name in inputs else only(frame, entity)
-            for name, frame in self.results.items()
-        }
-        return type(self)(self.date, inputs, results)
+
+        def part(frames: Frames) -> Frames:
+            return {
+                name: frame[self._places[name].get(entity, [])] if name in self._places else only(frame, entity)
+                for name, frame in frames.items()
+            }
+
+        return type(self)(self.date, part(self.inputs), part(self.results))
+
+    @cached_property
+    def _places(self) -> dict[str, dict[str, pl.Series]]:
+        """Each entity's rows in the inputs that have results beside them. One search serves every entity."""
+        places = {}
+        for name in self.inputs.keys() & self.results.keys():
+            found = self.inputs[name].select("entity").with_row_index().group_by("entity").agg("index")
+            places[name] = dict(zip(found["entity"], found["index"], strict=True))
+        return places
 
     @cached_property
     def blocks(self) -> pl.DataFrame:

@@ -1,7 +1,7 @@
 """Writes a statement's folder: web pages, workbooks, CSV and JSON, and the index of all statements."""
 
 import shutil
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +16,6 @@ from santulan.store.database import lock
 from santulan.store.runs import Statement
 from santulan.tables import Table, only, party_column
 from santulan.workflows import availability_reports, day_reports
-from santulan.workflows.account import Frames
 from santulan.workflows.accounts import ACCOUNTS
 from santulan.workflows.day_account import SettledDay
 from santulan.workflows.day_inputs import MONTHLY_ACCOUNT
@@ -28,8 +27,6 @@ from santulan.workflows.week_account import DEVIATION
 STATEMENTS, DRAFTS = "statements", "drafts"
 _INDEX = "index.html"
 _UNFINISHED = ".publishing"
-# A day's inputs whose results stand beside them, row for row.
-_LONG_FRAMES = ("blocks", "reactive", "reactive_days")
 Charts = dict[str, tuple[str, bytes]]
 
 
@@ -117,13 +114,12 @@ def _entity_pages(
     """A page for each entity of a weekly or a monthly energy account, with its annexures."""
     if document.account.name not in (DEVIATION.name, MONTHLY_ACCOUNT):
         return
-    parts_of = [_by_entity(day) for day in days]
     for entity in whole.tables[0].rows["entity"].unique(maintain_order=True):
         own = _own_tables(whole.tables, entity)
         page = replace(whole, title=f"{entity}: {whole.title}", caution=_caution(document, own))
         charts: Charts = {}
         if days:
-            own_days = [part_of(entity) for part_of in parts_of]
+            own_days = [day.of(entity) for day in days]
             own[1:1] = _by_day(own_days)
             annexures = [*day_reports.table_b(own_days), *day_reports.table_d(own_days)]
             charts = week_charts(pl.concat(day.blocks for day in own_days))
@@ -138,22 +134,6 @@ def _own_tables(tables: Sequence[Table], entity: str) -> list[Table]:
     revised = any(t.name == "differences" and only(t.rows, entity).height for t in tables)
     wanted = (t for t in tables if party_column(t.rows) or (revised and t.name == "reasons"))
     return [replace(t, rows=only(t.rows, entity)) for t in wanted]
-
-
-def _by_entity(day: SettledDay) -> Callable[[str], SettledDay]:
-    """`day.of` for one entity after another. The long frames are searched once, and not once for each."""
-    places = {}
-    for name in _LONG_FRAMES:
-        found = day.inputs[name].select("entity").with_row_index().group_by("entity").agg("index")
-        places[name] = dict(zip(found["entity"], found["index"], strict=True))
-
-    def part(frames: Frames, entity: str) -> Frames:
-        return {
-            name: frame[places[name].get(entity, [])] if name in places else only(frame, entity)
-            for name, frame in frames.items()
-        }
-
-    return lambda entity: SettledDay(day.date, part(day.inputs, entity), part(day.results, entity))
 
 
 def _write_entity(folder: Path, entity: str, page: Page, charts: Charts) -> str:
