@@ -3,7 +3,9 @@ import os
 import pytest
 from hypothesis import HealthCheck, settings
 
+from tests.support.broker import Mosquitto
 from tests.support.database import TIMESCALE_URL, embedded_server, empty_database, timescale_server
+from tests.support.postgres import own_postgres
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -73,3 +75,27 @@ def held_demo(tmp_path_factory, server_url):
 
     with empty_database(server_url) as url, hold_demo(tmp_path_factory.mktemp("demo"), url) as demo:
         yield demo
+
+
+@pytest.fixture
+def mosquitto(tmp_path):
+    with Mosquitto(tmp_path / "broker") as broker:
+        yield broker
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with own_postgres() as server:
+        yield server
+
+
+@pytest.fixture
+def frail_desk(tmp_path, postgres):
+    """A desk whose server, `postgres`, the test may stop."""
+    from tests.support.desk import open_desk
+
+    with empty_database(postgres.url) as url, open_desk(tmp_path, url) as desk:
+        try:
+            yield desk
+        finally:
+            postgres.start()

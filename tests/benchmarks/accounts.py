@@ -9,16 +9,16 @@ from unittest.mock import patch
 
 import polars as pl
 
+from santulan.accounts.deviation.weekly import DEVIATION
+from santulan.accounts.engine.documents import open_document
+from santulan.accounts.engine.settle import settle
 from santulan.blocks import BLOCKS_PER_DAY, Period
+from santulan.site import Site
 from santulan.store import readings
 from santulan.workflows import publish
 from santulan.workflows.accounts import ACCOUNTS
-from santulan.workflows.documents import open_document
 from santulan.workflows.importing import import_files
 from santulan.workflows.issue import issue
-from santulan.workflows.settle import settle
-from santulan.workflows.site import Site
-from santulan.workflows.week_account import DEVIATION
 from tests.benchmarks.fleet import MONTH, WEEK, Fleet, as_written
 from tests.benchmarks.measuring import Figure, apart, command, medians, rate_ratio, time_ratio, timed
 

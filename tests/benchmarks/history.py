@@ -5,15 +5,15 @@ from functools import partial
 import polars as pl
 import psycopg
 
+from santulan.accounts.deviation.daily import DEPENDS
+from santulan.accounts.deviation.weekly import DEVIATION
+from santulan.accounts.engine.settle import settle
+from santulan.accounts.metering.load import METERED
 from santulan.blocks import BLOCK, DAY
 from santulan.kinds.inputs import READINGS, SCHEDULES
+from santulan.site import Site
 from santulan.store import changes, inputs, monitoring, readings
 from santulan.workflows import jobs
-from santulan.workflows.day_account import DEPENDS
-from santulan.workflows.metered import METERED
-from santulan.workflows.settle import settle
-from santulan.workflows.site import Site
-from santulan.workflows.week_account import DEVIATION
 from tests.benchmarks.accounts import after_a_correction
 from tests.benchmarks.fleet import WEEK, Fleet
 from tests.benchmarks.measuring import Figure, apart, medians, time_ratio, timed

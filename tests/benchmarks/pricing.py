@@ -11,13 +11,13 @@ from pathlib import Path
 import polars as pl
 
 from santulan.blocks import Period
+from santulan.calc.deviation import price as deviation
 from santulan.kinds.inputs import PRICE_BLOCKS
 from santulan.rules.book import RuleBook
-from santulan.settlement import deviation
 from santulan.units import decimals
 from tests.benchmarks.measuring import Figure, apart, command, medians, rate_ratio, timed
-from tests.settlement import oracle
-from tests.settlement.random_blocks import frame, random_days
+from tests.calc.deviation import oracle
+from tests.calc.deviation.random_blocks import frame, random_days
 
 PACKS = ("wberc-2020", "cerc-2024")
 HEAVY = {"polars", "numpy", "psycopg", "pydantic", "pymodbus", "paho", "jinja2", "xlsxwriter", "pygal", "apscheduler"}

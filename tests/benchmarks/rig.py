@@ -11,7 +11,7 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 from santulan.blocks import BLOCK, IST, block_of
-from santulan.workflows.site import Site
+from santulan.site import Site
 from santulan_simulators.modbus.gateway import Gateway
 from tests.benchmarks.fleet import as_written
 from tests.benchmarks.measuring import beside, peak_mib, shared_number

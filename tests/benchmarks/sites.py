@@ -7,9 +7,9 @@ from pathlib import Path
 
 import polars as pl
 
+from santulan.site import Site
 from santulan.store import readings
 from santulan.workflows.importing import import_files
-from santulan.workflows.site import Site
 from tests.benchmarks.fleet import Fleet
 from tests.support.database import empty_database, query
 

@@ -8,8 +8,8 @@ from typer.testing import CliRunner
 
 from santulan.cli.main import app
 from santulan.errors import Refusal
+from tests.accounts.transmission.month import EXAMPLES
 from tests.support.needs import santulan
-from tests.transmission.month import EXAMPLES
 
 SURCHARGE = "surcharge --tariff 547.03 --cost 450 --wheeling 10.55 --loss"
 BILL = "bill open-access-customer.toml --customer MILL --schedule-mwh 2880 --meter-mwh 2900 --month"

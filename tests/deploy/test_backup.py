@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from santulan.accounts.engine.settle import settle
+from santulan.site import Site
 from santulan.workflows.accounts import ACCOUNTS
 from santulan.workflows.issue import issue
-from santulan.workflows.settle import settle
-from santulan.workflows.site import Site
 from tests.deploy.rig import follow, unused_name
 from tests.support.database import query, timescale_server
 from tests.support.desk import Desk, open_desk

@@ -4,15 +4,17 @@ from pathlib import Path
 import psycopg
 import pytest
 
+from santulan.accounts.engine.settle import settle
+from santulan.accounts.fund import operations as fund_acts
+from santulan.accounts.metering import checks_run as validation
+from santulan.accounts.metering import review
 from santulan.blocks import DAY
 from santulan.errors import Refusal
 from santulan.store import schema
-from santulan.workflows import fund_acts, review, validation
 from santulan.workflows.accounts import ACCOUNTS
 from santulan.workflows.issue import issue
 from santulan.workflows.jobs import run_job
 from santulan.workflows.maintenance import prepare
-from santulan.workflows.settle import settle
 from santulan.workflows.setup import set_up
 from santulan_simulators.bench import Bench
 from santulan_simulators.clock import Clock

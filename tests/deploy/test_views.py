@@ -5,10 +5,10 @@ from decimal import Decimal
 import psycopg
 import pytest
 
+from santulan.accounts.engine.settle import settle
 from santulan.blocks import BLOCK
 from santulan.workflows.accounts import ACCOUNTS
 from santulan.workflows.issue import issue
-from santulan.workflows.settle import settle
 from tests.deploy.rig import manual
 from tests.service.rig import add_meters
 from tests.support.database import query

@@ -7,10 +7,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from santulan.errors import InvalidFile
-from santulan.files.fictmtrs import read_formulae
-from santulan.files.master_dat import read_master
+from santulan.files.formats.fictmtrs import read_formulae
+from santulan.files.formats.master_dat import read_master
+from santulan.files.formats.sem import read_sem
 from santulan.files.reader import ReadOptions, read_kind
-from santulan.files.sem import read_sem
 from santulan.kinds import KINDS
 from tests.files import samples
 from tests.files.samples import as_csv, as_xlsx, as_zip, saved

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from santulan.errors import InvalidFile
-from santulan.files.fictmtrs import read_formulae
-from santulan.files.master_dat import read_master
+from santulan.files.formats.fictmtrs import read_formulae
+from santulan.files.formats.master_dat import read_master
+from santulan.files.formats.sem import read_sem
 from santulan.files.reader import read_kind
-from santulan.files.sem import read_sem
 from santulan.kinds import KINDS
 from santulan.kinds.inputs import PRICE_BLOCKS
 

@@ -8,8 +8,8 @@ import xlsxwriter
 
 from santulan.errors import InvalidFile
 from santulan.files import limits
+from santulan.files.formats.sem import read_sem
 from santulan.files.reader import read_kind
-from santulan.files.sem import read_sem
 from santulan.kinds.inputs import FREQUENCY
 from tests.files.samples import as_xlsx, as_zip, saved
 

@@ -11,8 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from santulan.errors import InvalidFile
-from santulan.files import text
 from santulan.files.reader import ReadOptions, read_batches, read_kind
+from santulan.files.sheets import text
 from santulan.kinds import KINDS
 from santulan.kinds.inputs import FREQUENCY, GAMING, PRICE_BLOCKS, READINGS, SCHEDULES
 from santulan.kinds.master import ENTITIES, METERS

@@ -4,10 +4,10 @@ import re
 
 import pytest
 
+from santulan.calc.metering.formula import evaluate, order, parse
 from santulan.errors import InvalidFile
-from santulan.files.fictmtrs import read_formulae
-from santulan.files.master_dat import read_master
-from santulan.metering.formula import evaluate, order, parse
+from santulan.files.formats.fictmtrs import read_formulae
+from santulan.files.formats.master_dat import read_master
 from tests.files.samples import FORMULAE, MASTER, saved
 from tests.support.needs import real_data
 

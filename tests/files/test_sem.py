@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 
 from santulan.errors import InvalidFile
-from santulan.files.sem import read_sem
+from santulan.files.formats.sem import read_sem
 from santulan.kinds.inputs import READINGS, REGISTERS
 from tests.files.samples import as_zip, saved, sem_day, sem_week
 from tests.support.needs import real_data

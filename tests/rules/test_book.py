@@ -9,7 +9,7 @@ from santulan.errors import Refusal
 from santulan.kinds.master import CLASSES
 from santulan.rules.book import RuleBook, written
 from santulan.rules.keys.deviation import EntityClass
-from tests.settlement.cases import rule, site
+from tests.calc.deviation.cases import rule, site
 
 RUN = "sign_change.allowed_blocks"
 MONDAY, WEDNESDAY = date(2025, 7, 28), date(2025, 7, 30)

@@ -5,12 +5,12 @@ from decimal import Decimal
 
 import pytest
 
+from santulan.accounts.availability.account import ENERGY
+from santulan.accounts.availability.reports import table_a, table_a_of_run
+from santulan.accounts.engine.settle import settle
 from santulan.blocks import Period
 from santulan.kinds import KINDS
 from santulan.store import runs
-from santulan.workflows.availability_accounts import ENERGY
-from santulan.workflows.availability_reports import table_a, table_a_of_run
-from santulan.workflows.settle import settle
 from tests.scenarios.test_annexures import HERE, comparable, expanded
 
 KEY = ("entity", "point", "meter", "date", "block", "revision", "declaration", "span")

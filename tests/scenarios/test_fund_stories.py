@@ -9,15 +9,16 @@ from pathlib import Path
 import polars as pl
 import pytest
 
+from santulan.accounts.deviation.weekly import DEVIATION
+from santulan.accounts.engine.settle import settle
+from santulan.accounts.fund import jobs as fund_jobs
+from santulan.accounts.fund import operations as fund_acts
+from santulan.accounts.fund.reports import REPORTS
 from santulan.blocks import Period
 from santulan.store import runs
-from santulan.workflows import fund_acts, fund_jobs
-from santulan.workflows.fund_reports import REPORTS
 from santulan.workflows.importing import import_files
 from santulan.workflows.issue import issue
-from santulan.workflows.settle import settle
 from santulan.workflows.status import status
-from santulan.workflows.week_account import DEVIATION
 from tests.support import fund
 from tests.support.desk import week
 

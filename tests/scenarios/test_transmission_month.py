@@ -4,16 +4,16 @@ import csv
 import io
 from decimal import Decimal, InvalidOperation
 
+from santulan.accounts.engine.settle import settle
 from santulan.blocks import Period
-from santulan.statements.plain import write_csv
+from santulan.output.plain import write_csv
 from santulan.store import runs
 from santulan.workflows.accounts import ACCOUNTS
 from santulan.workflows.jobs import run_job
 from santulan.workflows.recompute import recompute
-from santulan.workflows.settle import settle
+from tests.accounts.transmission import month
+from tests.accounts.transmission.month import EXAMPLES, OCTOBER, SCENARIO, SEPTEMBER, booked, bring, settled
 from tests.support.desk import blocks
-from tests.transmission import month
-from tests.transmission.month import EXAMPLES, OCTOBER, SCENARIO, SEPTEMBER, booked, bring, settled
 
 NAMES = ("loss", "balance", "pool", "peaks", "transmission", "open-access")
 

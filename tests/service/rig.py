@@ -8,8 +8,8 @@ from datetime import datetime
 from paho.mqtt import publish as paho
 
 from santulan.blocks import BLOCK, IST
-from santulan.service.screening import Parcel
-from santulan.workflows.site import Site
+from santulan.ingest.screening import Parcel
+from santulan.site import Site
 from santulan_drivers.readings import Batch, Reading
 from santulan_simulators.replay import Replay
 from santulan_simulators.source import Block

@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import date
 
 from santulan.blocks import DAY
-from santulan.service import watch
+from santulan.service import ownership as watch
 from santulan.store.database import Database
 from santulan_simulators.bench import Bench
 from santulan_simulators.clock import Clock

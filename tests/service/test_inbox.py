@@ -2,8 +2,8 @@ import sys
 
 import pytest
 
+from santulan.ingest.metrics import Metrics
 from santulan.service.inbox import Inbox
-from santulan.service.metrics import Metrics
 from tests.service.rig import add_meters, reopened
 from tests.support.daemon import count, quick_settings, running, scrape, stored, until
 

@@ -1,7 +1,7 @@
 import subprocess
 from datetime import date, timedelta
 
-from santulan.service.intake import Intake
+from santulan.ingest.intake import Intake
 from santulan_simulators.clock import Clock
 from santulan_simulators.modbus.gateway import Gateway
 from santulan_simulators.sheets import write_readings

@@ -6,8 +6,8 @@ import os
 import pytest
 
 from santulan.errors import Refusal
+from santulan.ingest.intake import Intake
 from santulan.service.daemon import Daemon
-from santulan.service.intake import Intake
 from santulan.store.database import DatabaseUnavailable
 from santulan_simulators.clock import Clock
 from santulan_simulators.modbus.gateway import Gateway

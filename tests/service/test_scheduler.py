@@ -6,7 +6,7 @@ from datetime import UTC, date, datetime, timedelta
 import pytest
 
 from santulan.blocks import IST
-from santulan.service.metrics import Metrics
+from santulan.ingest.metrics import Metrics
 from santulan.service.scheduler import Lane, timetable
 from santulan_simulators.sheets import write_readings
 from santulan_simulators.state import State, write_site

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from santulan.ingest.metrics import Metrics
+from santulan.ingest.screening import Parcel
+from santulan.ingest.spool import Spool
 from santulan.service.inbox import Inbox
-from santulan.service.metrics import Metrics
-from santulan.service.screening import Parcel
-from santulan.service.spool import Spool
 from santulan_drivers.readings import Batch
 from tests.service.rig import MIDNIGHT, add_meters, reading, start
 from tests.support.daemon import stored

@@ -8,11 +8,11 @@ import pytest
 
 from santulan.errors import Refusal
 from santulan.kinds.inputs import PRICES, SCHEDULES
+from santulan.site import Site
 from santulan.store import changes, inputs, readings, roles, schema
+from santulan.store.conflicts import Counts
 from santulan.store.database import Database, DatabaseUnavailable, parse_url, scalar
-from santulan.store.sorting import Counts
 from santulan.workflows.importing import import_files
-from santulan.workflows.site import Site
 from tests.support.database import TIMESCALE_URL, query
 from tests.support.needs import free_port
 from tests.support.small_site import MONDAY, READINGS, load_master

@@ -6,8 +6,8 @@ from textwrap import dedent
 
 from santulan.blocks import IST, Period
 from santulan.settings import load_settings
+from santulan.site import Site
 from santulan.workflows.importing import import_files
-from santulan.workflows.site import Site
 from tests.support.database import query
 from tests.support.needs import santulan
 

@@ -3,11 +3,11 @@
 from datetime import date, datetime
 from decimal import Decimal
 
+from santulan.accounts.fund.billing import book_statement
+from santulan.accounts.fund.reports import REPORTS
 from santulan.blocks import IST, Period
 from santulan.store.runs import Statement
 from santulan.tables import Line
-from santulan.workflows.billing import book_statement
-from santulan.workflows.fund_reports import REPORTS
 from tests.support.desk import blocks
 
 SCHEDULE_MWH = 250

@@ -4,7 +4,7 @@ import pytest
 from santulan.errors import InvalidFile, Refusal
 from santulan.kinds.master import METERS, POINTS
 from santulan.store import inputs
-from santulan.store.sorting import Counts
+from santulan.store.conflicts import Counts
 from santulan.workflows.importing import import_files
 from tests.support.small_site import READINGS, load_master
 

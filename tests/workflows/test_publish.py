@@ -2,14 +2,14 @@
 
 import openpyxl
 
+from santulan.accounts.deviation.weekly import DEVIATION
+from santulan.accounts.engine.documents import open_document
+from santulan.accounts.engine.settle import settle
 from santulan.blocks import Period
-from santulan.statements.pages import file_stem
-from santulan.workflows.documents import open_document
+from santulan.output.pages import file_stem
 from santulan.workflows.issue import issue
 from santulan.workflows.publish import publish
 from santulan.workflows.reports import report
-from santulan.workflows.settle import settle
-from santulan.workflows.week_account import DEVIATION
 from tests.support.small_site import MONDAY, READINGS, WEEK, load_master, load_week
 
 

@@ -3,12 +3,12 @@ from datetime import date
 
 import pytest
 
+from santulan.accounts.deviation.weekly import DEVIATION
+from santulan.accounts.engine.settle import settle
+from santulan.accounts.fund import operations as fund_acts
 from santulan.store.status import note_refusal
-from santulan.workflows import fund_acts
 from santulan.workflows.issue import issue
-from santulan.workflows.settle import settle
 from santulan.workflows.status import status
-from santulan.workflows.week_account import DEVIATION
 from tests.support import fund
 from tests.support.desk import week
 

@@ -29,8 +29,8 @@ from santulan.errors import Refusal
 if TYPE_CHECKING:
     from collections.abc import Callable, Sequence
 
+    from santulan.accounts.engine.account import Account
     from santulan.blocks import Period
-    from santulan.workflows.account import Account
 
 AccountOption = Annotated[str | None, typer.Option("--account", help="Only this account of the period.")]
 _SHOWN_GAPS = 6
@@ -38,8 +38,8 @@ _SHOWN_GAPS = 6
 
 def _each_account(period: Period, name: str | None, step: Callable[[Account], None]) -> None:
     """Do what each account's inputs allow, and list the rest. It fails if one is refused, or if none applies."""
+    from santulan.accounts.engine.account import NotApplicable
     from santulan.store.database import DatabaseUnavailable
-    from santulan.workflows.account import NotApplicable
     from santulan.workflows.accounts import accounts_of
 
     accounts = accounts_of(period.span, name)
@@ -80,9 +80,9 @@ def settle(
     out: OutOption = None,
 ) -> None:
     """Compute a period's accounts. An incomplete one is kept as a draft, with a warning."""
-    from santulan.workflows.documents import open_document
+    from santulan.accounts.deviation.weekly import under_other_rules
+    from santulan.accounts.engine.documents import open_document
     from santulan.workflows.reports import summary
-    from santulan.workflows.week_account import under_other_rules
 
     period = one_period(day=day, week=week, month=month)
     if rules and month:
@@ -119,8 +119,8 @@ def issue(
     out: OutOption = None,
 ) -> None:
     """Issue a settled period's statements, or their revisions, and book them."""
+    from santulan.accounts.engine.documents import open_document
     from santulan.workflows import issue as issuing
-    from santulan.workflows.documents import open_document
     from santulan.workflows.publish import publish as write_files
 
     period, issued_on = one_period(week=week, month=month), parse_day(on) if on else None
@@ -152,8 +152,8 @@ def publish(
     out: Annotated[Path | None, typer.Option(help="Write into this folder.", file_okay=False)] = None,
 ) -> None:
     """Write a period's web pages, workbooks, CSV and JSON. With no period, those of all statements that lack them."""
+    from santulan.accounts.engine.documents import open_document
     from santulan.workflows import publish as publishing
-    from santulan.workflows.documents import open_document
 
     period = one_period(week=week, month=month) if week or month or out or account else None
     with open_site(context) as site:

@@ -36,10 +36,10 @@ def tariff(
     out: OutOption = None,
 ) -> None:
     """The transmission tariff, users' shares and licensees' recoveries."""
+    from santulan.calc.transmission.tariff import standalone
+    from santulan.calc.transmission.tariff_file import TariffFile
+    from santulan.calc.transmission.tariff_tables import summary, tariff_tables
     from santulan.files.toml_file import naming, read_toml
-    from santulan.transmission.tariff import standalone
-    from santulan.transmission.tariff_file import TariffFile
-    from santulan.transmission.tariff_tables import summary, tariff_tables
 
     given = read_toml(file, TariffFile)
     with naming(file):
@@ -63,9 +63,9 @@ def short_term(
     out: OutOption = None,
 ) -> None:
     """The short-term rate for a MW a day, and the split of what it collects."""
-    from santulan.transmission.bill import split_short_term
-    from santulan.transmission.sheet import PAISE_PER_CRORE
-    from santulan.transmission.tariff import short_term_paise_per_mw_day
+    from santulan.calc.transmission.bill import split_short_term
+    from santulan.calc.transmission.tariff import short_term_paise_per_mw_day
+    from santulan.columns import PAISE_PER_CRORE
     from santulan.units import nearest
 
     check(above_zero=["capacity_mw"], annual_crore=annual_crore, capacity_mw=capacity_mw, collected_rs=collected_rs)
@@ -89,7 +89,7 @@ def loss(
     out: OutOption = None,
 ) -> None:
     """The loss, from a period's input and output."""
-    from santulan.transmission.interchange import loss_percent
+    from santulan.calc.transmission.interchange import loss_percent
 
     check(above_zero=["input", "output"], input=input_energy, output=output_energy)
     percent = loss_percent(Fraction(input_energy), Fraction(output_energy))
@@ -106,10 +106,10 @@ def pool(
     out: OutOption = None,
 ) -> None:
     """The monthly pool: drawal grossed up for loss, against contracted energy."""
+    from santulan.calc.transmission.pool import pool_table
     from santulan.files.limits import invalid
     from santulan.files.reader import read_kind
     from santulan.kinds.transmission import POOL_USERS
-    from santulan.transmission.pool import pool_table
     from santulan.units import nearest
 
     check(loss=loss, price=price)
@@ -132,9 +132,9 @@ def day_ahead(
     out: OutOption = None,
 ) -> None:
     """Gross day-ahead forecasts up to what they need ex-bus."""
+    from santulan.calc.transmission.pool import day_ahead_table
     from santulan.files.reader import read_kind
     from santulan.kinds.transmission import FORECASTS
-    from santulan.transmission.pool import day_ahead_table
 
     check(loss=loss)
     parsed, book = read_kind(file, FORECASTS), rule_book(context)

@@ -31,8 +31,8 @@ def wheeling(
     out: OutOption = None,
 ) -> None:
     """The wheeling charge and loss between two places, or the full matrices."""
+    from santulan.calc.open_access.wheeling import WheelingFile, matrices, routes, routes_table
     from santulan.files.toml_file import read_toml
-    from santulan.transmission.wheeling import WheelingFile, matrices, routes, routes_table
 
     given = read_toml(file, WheelingFile)
     if injection is None and drawal is None:
@@ -50,8 +50,8 @@ def landed_cost(
     out: OutOption = None,
 ) -> None:
     """What the file's transaction costs for each kWh that arrives, with the workings."""
+    from santulan.calc.open_access.wheeling import WheelingFile, landed_table, routes
     from santulan.files.toml_file import read_toml
-    from santulan.transmission.wheeling import WheelingFile, landed_table, routes
 
     given = read_toml(file, WheelingFile)
     if given.transaction is None:
@@ -70,8 +70,8 @@ def default_service(
     out: OutOption = None,
 ) -> None:
     """A month's charge for default service."""
+    from santulan.calc.open_access.wheeling import WheelingFile, default_service_table
     from santulan.files.toml_file import read_toml
-    from santulan.transmission.wheeling import WheelingFile, default_service_table
 
     check(above_zero=["load_kw"], load_kw=load_kw, energy_kwh=energy_kwh)
     emit([default_service_table(read_toml(file, WheelingFile), licensee, load_kw, energy_kwh)], form, out)
@@ -90,9 +90,9 @@ def surcharge(
     out: OutOption = None,
 ) -> None:
     """The cross-subsidy surcharge, from four figures or from a licensee's file."""
+    from santulan.calc.open_access.file import OpenAccessFile
+    from santulan.calc.open_access.surcharge import Surcharges, computed_paise, payable_paise, surcharge_tables
     from santulan.files.toml_file import naming, read_toml
-    from santulan.transmission.open_access_file import OpenAccessFile
-    from santulan.transmission.surcharge import Surcharges, computed_paise, payable_paise, surcharge_tables
 
     figures = [figure for figure in (tariff, cost, loss, wheeling) if figure is not None]
     if len(figures) != (0 if file else 4):
@@ -125,10 +125,10 @@ def bill(
     out: OutOption = None,
 ) -> None:
     """An open-access customer's bill, from a month's totals."""
+    from santulan.calc.open_access.bill import Bills, Usage, bill_tables
+    from santulan.calc.open_access.file import OpenAccessFile
+    from santulan.calc.open_access.surcharge import Surcharges
     from santulan.files.toml_file import naming, read_toml
-    from santulan.transmission.open_access import Bills, Usage, bill_tables
-    from santulan.transmission.open_access_file import OpenAccessFile
-    from santulan.transmission.surcharge import Surcharges
     from santulan.units import nearest
 
     check(schedule_mwh=schedule_mwh, meter_mwh=meter_mwh, standby_mwh=standby_mwh, reactive_mvarh=reactive_mvarh)

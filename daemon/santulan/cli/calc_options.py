@@ -47,7 +47,7 @@ def show(tables: Sequence[Table], only: str | None, form: Format | None, out: Pa
 
 
 def one_object(figures: Mapping[str, Any], out: Path | None) -> None:
-    from santulan.statements.plain import to_json
+    from santulan.output.plain import to_json
 
     with output(out) as stream:
         stream.write(f"{to_json(dict(figures))}\n".encode())
@@ -57,7 +57,7 @@ def one_row(
     title: str, figures: Mapping[str, tuple[str, Fraction | None]], form: Format | None, out: Path | None
 ) -> None:
     """Figures to two decimals, each with its heading. As JSON they are one object."""
-    from santulan.transmission.sheet import figure, sheet
+    from santulan.columns import figure, sheet
 
     columns = {name: figure(heading) for name, (heading, _) in figures.items()}
     table = sheet("result", title, columns, [[value for _, value in figures.values()]])

@@ -17,8 +17,8 @@ from santulan.errors import Refusal
 
 if TYPE_CHECKING:
     from santulan.rules.book import RuleBook
+    from santulan.site import Site
     from santulan.tables import Table
-    from santulan.workflows.site import Site
 
 
 class Format(StrEnum):
@@ -81,7 +81,7 @@ def rule_book(context: typer.Context) -> RuleBook:
 
 @contextmanager
 def open_site(context: typer.Context) -> Iterator[Site]:
-    from santulan.workflows.site import Site
+    from santulan.site import Site
 
     with Site.open(home(context), actor=context.find_root().obj["actor"]) as site:
         yield site
@@ -128,13 +128,13 @@ def emit(tables: Sequence[Table], form: Format | None = None, out: Path | None =
 
     The name of the `site` heads a page or a workbook, since those are sent out.
     """
-    from santulan.statements import plain
+    from santulan.output import plain
 
     form = chosen_format(form, out)
     if not tables:
         raise Refusal("there is nothing to show for this period")
     if form is Format.XLSX:
-        from santulan.statements.workbook import write_workbook
+        from santulan.output.workbook import write_workbook
 
         if out is None:
             raise typer.BadParameter("a workbook needs a file: add --out FILE.xlsx")
@@ -150,7 +150,7 @@ def emit(tables: Sequence[Table], form: Format | None = None, out: Path | None =
             text = plain.json_rows(tables[0]) if len(tables) == 1 else plain.json_document(tables)
             stream.write(f"{text}\n".encode())
         elif form is Format.HTML:
-            from santulan.statements.pages import Page, page_html
+            from santulan.output.pages import Page, page_html
 
             stream.write(page_html(Page(site, tables[0].title, "", tables)).encode())
         else:

@@ -27,10 +27,11 @@ def run(context: typer.Context) -> None:
 
     import asyncio
 
-    from santulan.service import logs, threads
+    from santulan.ingest import threads
+    from santulan.service import logs
     from santulan.service.daemon import Daemon
     from santulan.settings import load_settings
-    from santulan.workflows.site import Site
+    from santulan.site import Site
 
     async def serve(daemon: Daemon) -> None:
         stop = asyncio.Event()
@@ -68,7 +69,7 @@ def probe(
     out: OutOption = None,
 ) -> None:
     """Read a meter once, and show each value in all four byte orders. Nothing is stored."""
-    from santulan.service.probing import probe_meter
+    from santulan.ingest.probe import probe_meter
 
     with open_site(context) as site:
         probed = probe_meter(site, meter)
@@ -86,7 +87,7 @@ def rejected(
     out: OutOption = None,
 ) -> None:
     """List the data that the daemon could not store, with the reasons."""
-    from santulan.service import replay as kept
+    from santulan.ingest import replay as kept
 
     with open_site(context) as site:
         if replay:

@@ -13,7 +13,7 @@ import typer
 from santulan.cli.common import OnOption, open_site, output, parse_day
 
 if TYPE_CHECKING:
-    from santulan.settlement.ledger import Entry
+    from santulan.calc.fund.ledger import Entry
 
 fund = typer.Typer(
     help="Payouts, LC draws, disputes and interest. Receipts and LCs are imported; see `report` for the books.",
@@ -50,7 +50,7 @@ def _day(text: str | None) -> date | None:
 
 
 def _tell(entry: Entry) -> None:
-    from santulan.statements.plain import for_people
+    from santulan.output.plain import for_people
     from santulan.units import rupees
 
     what = f"reversal of entry {entry.reverses}" if entry.reverses else entry.kind
@@ -72,7 +72,7 @@ def pay(
     on: OnOption = None,
 ) -> None:
     """Record a payout, of no more than the entity is owed and the book holds."""
-    from santulan.workflows.fund_acts import pay_out
+    from santulan.accounts.fund.operations import pay_out
 
     paise, day = _paise(amount), _day(on)
     with open_site(context) as site:
@@ -89,7 +89,7 @@ def draw(
     on: OnOption = None,
 ) -> None:
     """Record a draw on an entity's LC for what it has overdue."""
-    from santulan.workflows.fund_acts import draw_lc
+    from santulan.accounts.fund.operations import draw_lc
 
     paise, day = _paise(amount), _day(on)
     with open_site(context) as site:
@@ -101,7 +101,7 @@ def restore(
     context: typer.Context, entity: str, amount: AmountOption = None, lc: LcOption = None, on: OnOption = None
 ) -> None:
     """Record that a drawn LC has been restored."""
-    from santulan.workflows.fund_acts import restore_lc
+    from santulan.accounts.fund.operations import restore_lc
 
     paise, day = _paise(amount), _day(on)
     with open_site(context) as site:
@@ -120,7 +120,7 @@ def dispute(
     on: OnOption = None,
 ) -> None:
     """Record a dispute on a statement, or close one. The bill stays due meanwhile."""
-    from santulan.workflows.fund_acts import close_dispute, raise_dispute
+    from santulan.accounts.fund.operations import close_dispute, raise_dispute
 
     paise, day = _paise(amount), _day(on)
     if close and paise is not None:
@@ -143,7 +143,7 @@ def adjust(
     on: OnOption = None,
 ) -> None:
     """Book an opening balance, a waiver, or the bank's own interest or charges."""
-    from santulan.workflows import fund_acts
+    from santulan.accounts.fund import operations as fund_acts
 
     paise, day = _paise(amount), _day(on)
     with open_site(context) as site:
@@ -153,7 +153,7 @@ def adjust(
 @fund.command()
 def reverse(context: typer.Context, entry: int, reason: ReasonOption) -> None:
     """Undo an entry that one of these commands made."""
-    from santulan.workflows import fund_acts
+    from santulan.accounts.fund import operations as fund_acts
 
     with open_site(context) as site:
         _tell(fund_acts.reverse(site, entry, reason))
@@ -162,7 +162,7 @@ def reverse(context: typer.Context, entry: int, reason: ReasonOption) -> None:
 @fund.command()
 def interest(context: typer.Context) -> None:
     """Book interest on late bills up to today, as the daemon does each day."""
-    from santulan.workflows.fund_jobs import daily
+    from santulan.accounts.fund.jobs import daily
 
     with open_site(context) as site:
         booked = daily(site)

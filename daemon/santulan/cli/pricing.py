@@ -43,7 +43,7 @@ def price(
     out: OutOption = None,
 ) -> None:
     """Price a table of blocks, with no database."""
-    from santulan.workflows import pricing
+    from santulan.accounts.deviation import price_file as pricing
 
     book = rule_book(context)
     with working(f"Pricing {file.name}"):
@@ -65,7 +65,7 @@ def verify(
     out: OutOption = None,
 ) -> None:
     """Reprice published regional accounts and list where the bill differs. Exits 1 if it does."""
-    from santulan.workflows import verify as checking
+    from santulan.accounts.deviation import verify as checking
 
     with working("Repricing the accounts"):
         found = checking.verify(zips, classes, rule_book(context), pack, tolerance_paise)
@@ -104,7 +104,7 @@ def show_rules(
 
 def _paragraphs(table: "Table") -> str:
     """A paragraph a rule: a table of charges is too wide for a column."""
-    from santulan.statements.plain import for_people
+    from santulan.output.plain import for_people
 
     lines = [for_people(table.title)]
     for rule in table.rows.iter_rows(named=True):

@@ -74,7 +74,7 @@ def explain(
     out: OutOption = None,
 ) -> None:
     """The meters, inputs, slices, rates and clauses behind one block's charge."""
-    from santulan.workflows.explain import explain as explained
+    from santulan.accounts.deviation.explain import explain as explained
 
     day = parse_day(date)
     with open_site(context) as site:

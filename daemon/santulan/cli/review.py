@@ -44,7 +44,7 @@ def decide(
     blocks: BlocksOption = None,
     form: FormatOption = None,
 ) -> None:
-    from santulan.workflows import review
+    from santulan.accounts.metering import review
 
     chosen = parse_day(day), parse_blocks(blocks)
     with open_site(context) as site:
@@ -65,7 +65,7 @@ def dismiss(
     form: FormatOption = None,
 ) -> None:
     """Take findings off the list. No reading and no bill changes."""
-    from santulan.workflows import review
+    from santulan.accounts.metering import review
 
     period, chosen = one_period(day=day, week=week, month=month), parse_blocks(blocks)
     with open_site(context) as site:

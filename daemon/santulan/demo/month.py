@@ -8,19 +8,19 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from pathlib import Path
 
+from santulan.accounts.engine.account import NotApplicable
+from santulan.accounts.engine.documents import open_document
 from santulan.blocks import DAY, Period, block_start
 from santulan.demo import availability, transmission
 from santulan.demo.stage import Progress, Stage, broker_url, fresh_home, staged
+from santulan.site import Site
 from santulan.store import runs
 from santulan.store.runs import Statement
 from santulan.tables import Table
-from santulan.workflows.account import NotApplicable
 from santulan.workflows.accounts import accounts_of
-from santulan.workflows.documents import open_document
 from santulan.workflows.issue import issue
 from santulan.workflows.publish import publish_missing
 from santulan.workflows.reports import report, summary
-from santulan.workflows.site import Site
 from santulan_simulators.bench import Bench
 from santulan_simulators.clock import Clock
 from santulan_simulators.faults import Fault

@@ -6,21 +6,21 @@ from pathlib import Path
 
 import polars as pl
 
+from santulan.accounts.deviation import verify
+from santulan.accounts.deviation.daily import SettledDay
+from santulan.accounts.deviation.reports import day_runs
 from santulan.blocks import Period, block_start
 from santulan.demo.stage import Progress, broker_url, fresh_home, staged
 from santulan.errors import Refusal
-from santulan.files import wrpc
+from santulan.files.formats import wrpc
 from santulan.kinds.inputs import FREQUENCY, PRICES, SCHEDULES
 from santulan.kinds.master import BUYERS, GRID
 from santulan.kinds.model import Kind
 from santulan.rules.book import RuleBook
-from santulan.store.sorting import as_written
+from santulan.site import Site
+from santulan.store.conflicts import as_written
 from santulan.tables import Table
 from santulan.units import decimals, indian
-from santulan.workflows import verify
-from santulan.workflows.day_account import SettledDay
-from santulan.workflows.documents import day_runs
-from santulan.workflows.site import Site
 from santulan_simulators.bench import Bench
 from santulan_simulators.clock import Clock
 from santulan_simulators.replay import Replay

@@ -17,10 +17,10 @@ from santulan.blocks import Span
 from santulan.errors import Refusal
 from santulan.service.daemon import Daemon
 from santulan.settings import SETTINGS_FILE, Settings, load_settings
+from santulan.site import Site
 from santulan.store import changes, readings
 from santulan.workflows.importing import import_files
 from santulan.workflows.jobs import due
-from santulan.workflows.site import Site
 from santulan_simulators.bench import Bench
 
 MARKER = ".santulan-demo"

@@ -5,7 +5,7 @@ from fractions import Fraction
 from pathlib import Path
 
 from santulan.blocks import BLOCKS_PER_DAY, DAY, Period
-from santulan.transmission.peaks import demand_mw
+from santulan.calc.transmission.peaks import demand_mw
 from santulan.units import nearest, unscaled
 from santulan_simulators.sheets import write_sheet
 

@@ -10,8 +10,8 @@ import polars as pl
 from santulan.errors import Problem
 from santulan.files.parsed import Parsed, ReadOptions, refuse_problems
 from santulan.files.reader import read_kind
-from santulan.files.rows import shown
-from santulan.files.times import parse_date
+from santulan.files.values.rows import shown
+from santulan.files.values.times import parse_date
 from santulan.kinds.model import Kind
 
 _NOT_A_MONTH = "is not a month: write it like 2025-07, or give its first day"

@@ -7,19 +7,19 @@ from pathlib import Path
 import polars as pl
 
 from santulan.errors import InvalidFile, Problem
-from santulan.files.cells import Conventions, squeezed
-from santulan.files.delhi import find_delhi, read_delhi
-from santulan.files.delimited import read_delimited
-from santulan.files.grid import Grid
-from santulan.files.headers import find_header, lacking, spellings
+from santulan.files.formats.delhi import find_delhi, read_delhi
+from santulan.files.formats.portal import find_portal, read_portal
+from santulan.files.layouts.headers import find_header, lacking, spellings
+from santulan.files.layouts.long import read_long
+from santulan.files.layouts.wide import find_across, find_down, read_across, read_down
+from santulan.files.layouts.wide_sheet import Spread
 from santulan.files.limits import invalid, open_file
-from santulan.files.long import read_long
 from santulan.files.parsed import NO_OPTIONS, Parsed, ReadOptions, listed
-from santulan.files.portal import find_portal, read_portal
-from santulan.files.rows import check_count
-from santulan.files.spread import Spread
-from santulan.files.wide import find_across, find_down, read_across, read_down
-from santulan.files.workbook import is_workbook, read_sheets
+from santulan.files.sheets.delimited import read_delimited
+from santulan.files.sheets.grid import Grid
+from santulan.files.sheets.workbook import is_workbook, read_sheets
+from santulan.files.values.cells import Conventions, squeezed
+from santulan.files.values.rows import check_count
 from santulan.kinds.inputs import FREQUENCY, SCHEDULES
 from santulan.kinds.model import Kind
 

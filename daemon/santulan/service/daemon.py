@@ -7,18 +7,18 @@ from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
 
 from santulan.errors import Refusal
+from santulan.ingest.collectors import Polling, Standing, Subscription
+from santulan.ingest.metrics import Metrics
+from santulan.ingest.sink import Sink
+from santulan.ingest.spool import Spool
+from santulan.ingest.threads import busy, in_thread
 from santulan.service import scheduler
-from santulan.service.collecting import Polling, Subscription
-from santulan.service.figures import Figures
+from santulan.service.gauges import Figures
 from santulan.service.http import Endpoints
 from santulan.service.inbox import Inbox
-from santulan.service.metrics import Metrics
+from santulan.service.ownership import Watch, WrongDatabase
 from santulan.service.publishing import publish_in_child
-from santulan.service.sink import Sink
-from santulan.service.spool import Spool
-from santulan.service.threads import busy, in_thread
-from santulan.service.watch import Standing, Watch, WrongDatabase
-from santulan.workflows.site import Site
+from santulan.site import Site
 
 STALLED_SECONDS = 60
 _DRAIN_SECONDS, _FINISH_SECONDS = 4, 1

@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import NamedTuple
 
 from santulan.errors import Refusal
+from santulan.ingest.metrics import Metrics
 from santulan.kinds import master
-from santulan.service.metrics import Metrics
-from santulan.statements.plain import text_lines
+from santulan.output.plain import text_lines
+from santulan.site import Site
 from santulan.store.database import DatabaseUnavailable
 from santulan.workflows.importing import IMPORTS, import_files
-from santulan.workflows.site import Site
 
 FOLDER = "inbox"
 # What editors, browsers and file transfers call a file that they have not finished.

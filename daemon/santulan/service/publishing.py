@@ -8,8 +8,8 @@ from collections.abc import Callable
 from contextlib import suppress
 
 from santulan.errors import Refusal
+from santulan.site import Site
 from santulan.workflows.publish import unpublished
-from santulan.workflows.site import Site
 
 _NICENESS = 10
 _POLL_SECONDS = 0.1

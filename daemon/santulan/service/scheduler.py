@@ -10,14 +10,15 @@ from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from apscheduler.triggers.cron import CronTrigger
 from apscheduler.triggers.interval import IntervalTrigger
 
+from santulan.accounts.deviation.live import refresh
+from santulan.accounts.metering import checks_run as validation
 from santulan.blocks import BLOCK_MINUTES, ZONE_NAME
 from santulan.errors import Refusal
-from santulan.service.metrics import Metrics
-from santulan.service.replay import replay
-from santulan.service.threads import in_thread
-from santulan.workflows import jobs, validation
-from santulan.workflows.live import refresh
-from santulan.workflows.site import Site
+from santulan.ingest.metrics import Metrics
+from santulan.ingest.replay import replay
+from santulan.ingest.threads import in_thread
+from santulan.site import Site
+from santulan.workflows import jobs
 
 Result = Literal["ok", "failed", "elsewhere"]
 Job = Callable[[], Result | None]

@@ -9,9 +9,9 @@ from psycopg import sql
 from santulan.blocks import BLOCK, ZONE_NAME, Period
 from santulan.kinds.model import Kind
 from santulan.store.changes import Origin
+from santulan.store.conflicts import worded
 from santulan.store.database import Connection
 from santulan.store.frames import Schema, identifiers, read_frame
-from santulan.store.sorting import worded
 
 MONTHLY_CHECK = "site-test"
 

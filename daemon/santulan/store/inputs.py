@@ -8,9 +8,9 @@ from psycopg import sql
 from santulan.blocks import BLOCKS_PER_DAY, DAY, ZONE_NAME
 from santulan.kinds.model import Kind
 from santulan.store.changes import ALWAYS, Journal, Origin
+from santulan.store.conflicts import Sorted, keep_conflicts, sort_rows, standing
 from santulan.store.database import Connection, lock
 from santulan.store.frames import identifiers, read_frame, write_frame
-from santulan.store.sorting import Sorted, keep_conflicts, sort_rows, standing
 
 # How far back a day looks for the last day-ahead price.
 PRICE_DAYS = 7

@@ -7,8 +7,8 @@ from typing import Any
 import polars as pl
 
 from santulan.blocks import Period
-from santulan.settlement.interest import Terms
-from santulan.settlement.ledger import Entry, postings
+from santulan.calc.fund.interest import Terms
+from santulan.calc.fund.ledger import Entry, postings
 from santulan.store.database import Connection, lock, scalar
 from santulan.store.frames import read_frame, write_frame
 

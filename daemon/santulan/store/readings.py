@@ -11,9 +11,9 @@ from santulan.blocks import BLOCK, BLOCKS_PER_DAY, DAY, block_start
 from santulan.kinds.inputs import READINGS
 from santulan.store import binary
 from santulan.store.changes import Journal, Origin
+from santulan.store.conflicts import Counts, keep_conflicts, sort_rows, standing
 from santulan.store.database import Connection, lock, scalar
 from santulan.store.frames import identifiers, read_frame
-from santulan.store.sorting import Counts, keep_conflicts, sort_rows, standing
 
 DECISIONS = "decisions"
 

@@ -7,20 +7,22 @@ from pathlib import Path
 
 import polars as pl
 
+from santulan.accounts.engine.import_steps import Importing, Steps
+from santulan.accounts.fund import imports as fund_imports
+from santulan.accounts.metering import imports as meter_imports
+from santulan.accounts.transmission import imports as transmission_imports
 from santulan.errors import InvalidFile, Problem, Refusal
-from santulan.files.asides import TOTAL, passed_over
+from santulan.files.layouts.remarks import TOTAL, passed_over
 from santulan.files.parsed import Parsed, ReadOptions
 from santulan.files.reader import read_batches
 from santulan.kinds import KINDS
 from santulan.kinds.inputs import READINGS
 from santulan.kinds.model import Kind
+from santulan.site import Site
 from santulan.store import inputs, readings
 from santulan.store.changes import Journal
-from santulan.store.sorting import Counts, worded
+from santulan.store.conflicts import Counts, worded
 from santulan.tables import Table
-from santulan.workflows import fund_imports, meter_imports, transmission_imports
-from santulan.workflows.import_steps import Importing, Steps
-from santulan.workflows.site import Site
 
 STEPS = meter_imports.STEPS | fund_imports.STEPS | transmission_imports.STEPS
 IMPORTS = {name: kind.about for name, kind in KINDS.items()} | {n: s.about for n, s in STEPS.items() if s.about}

@@ -8,17 +8,17 @@ from pathlib import Path
 
 import polars as pl
 
+from santulan.accounts.engine.account import Account
+from santulan.accounts.engine.revision import revision_tables
+from santulan.accounts.engine.settle import settle
+from santulan.accounts.fund import billing
 from santulan.blocks import DAY, Period
 from santulan.errors import Refusal
+from santulan.site import Site
 from santulan.store import changes, runs
 from santulan.store.database import lock
 from santulan.store.runs import Run, Statement
 from santulan.tables import Line, Table
-from santulan.workflows import billing
-from santulan.workflows.account import Account
-from santulan.workflows.revision import revision_tables
-from santulan.workflows.settle import settle
-from santulan.workflows.site import Site
 
 SHOWN_GAPS = 10
 MOST_DAYS_AHEAD = 7

@@ -5,19 +5,19 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date
 
+from santulan.accounts.engine.account import Account, NotApplicable
+from santulan.accounts.engine.nil_revision import is_nil
+from santulan.accounts.engine.settle import fingerprint, is_stale, settle
+from santulan.accounts.fund import jobs as fund_jobs
 from santulan.blocks import DAY, Period, Span
 from santulan.errors import Refusal
 from santulan.kinds.inputs import READINGS, SCHEDULES
+from santulan.site import Site
 from santulan.store import changes, runs
 from santulan.store.database import DatabaseUnavailable, try_lock
 from santulan.store.status import note_refusal
-from santulan.workflows import fund_jobs
-from santulan.workflows.account import Account, NotApplicable
 from santulan.workflows.accounts import ACCOUNTS, accounts_of
 from santulan.workflows.issue import issue
-from santulan.workflows.nil_revision import is_nil
-from santulan.workflows.settle import fingerprint, is_stale, settle
-from santulan.workflows.site import Site
 
 log = logging.getLogger(__name__)
 

@@ -7,22 +7,23 @@ from pathlib import Path
 
 import polars as pl
 
-from santulan.statements import plain
-from santulan.statements.charts import week_charts
-from santulan.statements.pages import Page, file_stem, write_page
-from santulan.statements.workbook import write_workbook
+from santulan.accounts.availability import reports as availability_reports
+from santulan.accounts.deviation import reports as day_reports
+from santulan.accounts.deviation.charts import week_charts
+from santulan.accounts.deviation.daily import SettledDay
+from santulan.accounts.deviation.load import MONTHLY_ACCOUNT
+from santulan.accounts.deviation.weekly import DEVIATION
+from santulan.accounts.engine.documents import Document, document_tables, open_document
+from santulan.accounts.engine.settle import ASSUMED
+from santulan.output import plain
+from santulan.output.pages import Page, file_stem, write_page
+from santulan.output.workbook import write_workbook
+from santulan.site import Site
 from santulan.store import runs
 from santulan.store.database import lock
 from santulan.store.runs import Statement
 from santulan.tables import Table, only, party_column
-from santulan.workflows import availability_reports, day_reports
 from santulan.workflows.accounts import ACCOUNTS
-from santulan.workflows.day_account import SettledDay
-from santulan.workflows.day_inputs import MONTHLY_ACCOUNT
-from santulan.workflows.documents import Document, document_tables, open_document
-from santulan.workflows.settle import ASSUMED
-from santulan.workflows.site import Site
-from santulan.workflows.week_account import DEVIATION
 
 STATEMENTS, DRAFTS = "statements", "drafts"
 _INDEX = "index.html"

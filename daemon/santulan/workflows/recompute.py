@@ -1,12 +1,12 @@
 """Works a stored run out again from its own inputs and packs, to show that it still gives the same figures."""
 
+from santulan.accounts.engine.settle import calculate
 from santulan.blocks import Period
 from santulan.rules.book import RuleBook
+from santulan.site import Site
 from santulan.store import runs
 from santulan.store.runs import Run
 from santulan.workflows.accounts import ACCOUNTS
-from santulan.workflows.settle import calculate
-from santulan.workflows.site import Site
 
 
 def recompute(site: Site, run: Run) -> list[str]:

@@ -3,24 +3,23 @@
 from collections.abc import Callable
 from dataclasses import replace
 
+from santulan.accounts.availability import reports as availability_reports
+from santulan.accounts.deviation import reports as day_reports
+from santulan.accounts.deviation.daily import SettledDay
+from santulan.accounts.deviation.reports import day_runs
+from santulan.accounts.engine.documents import Document, Version, document_tables, open_document
+from santulan.accounts.engine.settle import ASSUMED
+from santulan.accounts.fund import reports as fund_reports
+from santulan.accounts.metering import checks_run as validation
+from santulan.accounts.transmission import reports as transmission_reports
 from santulan.blocks import Period
 from santulan.errors import Refusal
 from santulan.kinds.master import ENTITIES
+from santulan.site import Site
 from santulan.store import inputs
 from santulan.tables import Table, only
-from santulan.workflows import (
-    availability_reports,
-    day_reports,
-    fund_reports,
-    registers,
-    transmission_reports,
-    validation,
-)
+from santulan.workflows import listings as registers
 from santulan.workflows.accounts import ACCOUNTS
-from santulan.workflows.day_account import SettledDay
-from santulan.workflows.documents import Document, Version, day_runs, document_tables, open_document
-from santulan.workflows.settle import ASSUMED
-from santulan.workflows.site import Site
 
 # The weekly account is `deviation` in a statement's number, but the report of that name lists its blocks.
 _STATEMENTS = {

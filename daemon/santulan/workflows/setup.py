@@ -5,9 +5,9 @@ from importlib.resources import files
 from pathlib import Path
 
 from santulan.settings import PACKS_FOLDER, SETTINGS_FILE
+from santulan.site import Site
 from santulan.store import compression, schema
 from santulan.store.database import plain_errors
-from santulan.workflows.site import Site
 
 
 def set_up(home: Path) -> Iterator[str]:

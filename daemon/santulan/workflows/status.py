@@ -4,16 +4,16 @@ from dataclasses import replace
 from datetime import date
 from typing import get_args
 
+from santulan.accounts.engine.status_items import Deadlines, Item, State, some
+from santulan.accounts.fund.load import Books
+from santulan.accounts.fund.status import fund_items
+from santulan.accounts.fund.tables import money_table
 from santulan.blocks import block_start
+from santulan.calc.metering.master import on_day
 from santulan.errors import Refusal
-from santulan.metering.master import on_day
+from santulan.site import Site
 from santulan.tables import Table
-from santulan.workflows.fund_books import Books
-from santulan.workflows.fund_tables import money_table
-from santulan.workflows.site import Site
 from santulan.workflows.status_accounts import account_items
-from santulan.workflows.status_fund import fund_items
-from santulan.workflows.status_items import Deadlines, Item, State, some
 
 _HEADINGS = {
     **{name: name.capitalize() for name in ("state", "topic", "subject", "entity")},

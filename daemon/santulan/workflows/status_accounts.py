@@ -6,20 +6,20 @@ from datetime import date
 
 import polars as pl
 
+from santulan.accounts.deviation.load import MONTHLY_ACCOUNT
+from santulan.accounts.deviation.weekly import DEVIATION
+from santulan.accounts.engine.account import Account
+from santulan.accounts.engine.status_items import Deadlines, Due, Item, State, some
+from santulan.accounts.metering.load import load_master
 from santulan.blocks import BLOCK, IST, Period
+from santulan.calc.metering.master import Master
 from santulan.kinds.inputs import READINGS, REGIONAL_BILLS, SCHEDULES
-from santulan.metering.master import Master
+from santulan.site import Site
 from santulan.store import changes, inputs, runs, status
 from santulan.store.database import Connection
 from santulan.store.runs import Settled, Statement
 from santulan.workflows import jobs
-from santulan.workflows.account import Account
 from santulan.workflows.accounts import ACCOUNTS
-from santulan.workflows.day_inputs import MONTHLY_ACCOUNT
-from santulan.workflows.metered import load_master
-from santulan.workflows.site import Site
-from santulan.workflows.status_items import Deadlines, Due, Item, State, some
-from santulan.workflows.week_account import DEVIATION
 
 _Key = tuple[str, date]
 

@@ -5,7 +5,7 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from santulan.workflows.meter_imports import CLOCK_GRACE
+from santulan.accounts.metering.imports import CLOCK_GRACE
 from santulan_drivers.readings import Reading
 from santulan_simulators.modbus.meters import LoadProfileMeter
 from tests.drivers.modbus.rig import FRAMINGS, PROFILES, Ramp, at, rig

@@ -1,0 +1,1 @@
+"""Loads, computes and saves the accounts of each subject."""

@@ -1,0 +1,1 @@
+"""Keeps the monthly energy account of the generating stations."""

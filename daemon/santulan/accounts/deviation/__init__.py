@@ -1,0 +1,1 @@
+"""Keeps the daily and weekly deviation accounts."""

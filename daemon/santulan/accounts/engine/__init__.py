@@ -1,0 +1,1 @@
+"""Keeps runs, notices stale ones and drafts revisions. It names no subject."""

@@ -1,0 +1,68 @@
+"""What an account is: how its inputs are loaded, and the pure calculation on them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+
+import polars as pl
+
+from santulan.blocks import Period, Span
+from santulan.errors import Refusal
+from santulan.rules.book import RuleBook
+from santulan.site import Site
+from santulan.store.database import Connection
+from santulan.store.runs import Run, Statement
+from santulan.tables import Line, Table
+
+Frames = Mapping[str, pl.DataFrame]
+
+# An input frame of this name has a `run_id` column: the runs that this one is built from.
+PARTS = "parts"
+
+
+class NotApplicable(Refusal):
+    """The site lacks the inputs for this account altogether. The message says what to import."""
+
+
+@dataclass(frozen=True)
+class Result:
+    """`gaps` say what is missing. A result with any is a draft that cannot be issued.
+
+    `frames` are stored beside the tables. `shown` are figures that readers see though they are in no table:
+    if they change, so has the statement.
+    """
+
+    tables: Sequence[Table] = ()
+    lines: Sequence[Line] = ()
+    gaps: Sequence[str] = ()
+    frames: Frames = field(default_factory=dict)
+    shown: Frames = field(default_factory=dict)
+
+
+def _own_days(period: Period) -> tuple[date, date]:
+    return period.first, period.last
+
+
+@dataclass(frozen=True)
+class Account:
+    """`load` must give the same frames, in the same row order, while the data is the same. They are stored with
+    the run, and `compute` may use nothing else: whatever it needs from the settings goes into a frame too.
+
+    A change to one of the `depends` kinds, on the days that `reach` gives, makes a run stale.
+    `ledger` names the books that its lines are posted to. `key` names the columns that identify a row of its
+    first table, by which a revision lists differences; `differences` may add finer tables of its own.
+    `saved` keeps derived SQL tables in step, in the transaction that settles it.
+    """
+
+    name: str
+    title: str
+    span: Span
+    depends: Sequence[str]
+    load: Callable[[Site, Period], Frames]
+    compute: Callable[[Frames, RuleBook, Period], Result]
+    reach: Callable[[Period], tuple[date, date]] = _own_days
+    ledger: str | None = None
+    key: Sequence[str] = ()
+    differences: Callable[[Site, Statement, Run], list[Table]] | None = None
+    saved: Callable[[Site, Connection, Period, Frames, Result], None] | None = None
+    issued: bool = True

@@ -1,0 +1,129 @@
+"""Settles an account for a period: load, compute, save. Only what has changed is settled again."""
+
+import hashlib
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import replace
+from datetime import date
+from functools import lru_cache
+
+import polars as pl
+
+from santulan.accounts.engine.account import PARTS, Account, Frames, NotApplicable, Result
+from santulan.blocks import Period
+from santulan.errors import Refusal
+from santulan.rules.book import RuleBook, rules_table
+from santulan.settings import site_packs
+from santulan.site import Site
+from santulan.store import changes, runs
+from santulan.store.changes import Touch
+from santulan.store.database import Connection, lock
+from santulan.store.runs import Run, Settled
+from santulan.tables import Table
+
+RULES, ASSUMED = "rules", "assumed"
+# Raise this when what an account loads changes in columns or meaning, so that no run is patched from an older one.
+_FORMAT = 1
+
+
+def settle(site: Site, account: Account, period: Period) -> Run:
+    """The period's up-to-date run. Raises NotApplicable where the site does not keep this account."""
+    rules = fingerprint(site, account, period)
+    with site.database.transaction() as connection:
+        lock(connection, f"settle {account.name} {period.label}")
+        mark = runs.settled(connection, account.name, period)
+        if mark is None or is_stale(account, period, mark, changes.touches(connection, mark.watermark), rules):
+            # Read before loading, so that a change which arrives meanwhile leaves the run stale.
+            watermark = changes.watermark(connection)
+            try:
+                inputs = account.load(site, period)
+                result, packs = calculate(account, inputs, site.rule_book(), period)
+                run_id, skipped = _save(site, connection, account, period, inputs, result, packs, mark), None
+                if account.saved:
+                    account.saved(site, connection, period, inputs, result)
+            except NotApplicable as reason:
+                run_id, skipped = None, str(reason)
+            mark = Settled(account.name, period.first, run_id, skipped, watermark, rules, site.now())
+            runs.mark_settled(connection, mark)
+        run = runs.run(connection, mark.run_id) if mark.run_id else None
+    if run is None:
+        raise NotApplicable(mark.skipped)
+    return run
+
+
+def fingerprint(site: Site, account: Account, period: Period) -> str:
+    """Changes with the rules in force and with the settings that bear on a result."""
+    settings = site.settings
+    bearing = settings.metering, settings.validation.capacity_margin_percent, settings.site.transmission_rules
+    rules = _rules_in_force(tuple(site_packs(site.home).items()), *account.reach(period))
+    return hashlib.sha256(f"{_FORMAT}{bearing!r}{rules}".encode()).hexdigest()
+
+
+@lru_cache(maxsize=8192)
+def _rules_in_force(packs: tuple[tuple[str, str], ...], first: date, last: date) -> str:
+    book, sound = _sound_packs(packs)
+    return book.fingerprint(sound, first, last)
+
+
+@lru_cache(maxsize=1)
+def _sound_packs(packs: tuple[tuple[str, str], ...]) -> tuple[RuleBook, list[str]]:
+    book = RuleBook.shipped(dict(packs))
+    sound = []
+    for name in book.names:
+        with suppress(Refusal):  # A broken pack stops only the accounts that use it.
+            sound.append(book.pack(name).name)
+    return book, sound
+
+
+def is_stale(account: Account, period: Period, mark: Settled, touches: Iterable[Touch], rules: str) -> bool:
+    first, last = account.reach(period)
+    return mark.fingerprint != rules or any(
+        t.seq > mark.watermark and t.first_day <= last and t.last_day >= first and t.kind in account.depends
+        for t in touches
+    )
+
+
+def calculate(account: Account, inputs: Frames, book: RuleBook, period: Period) -> tuple[Result, dict[str, str]]:
+    """The account's result with the rules that it used added, and the text of their packs."""
+    result = account.compute(inputs, book, period)
+    used = rules_table(RULES, "Rules used", book.used()).rows
+    if RULES in inputs:  # Those that its parts used.
+        used = pl.concat([inputs[RULES], used]).unique().sort(pl.all())
+    assumed = Table(
+        ASSUMED,
+        "Assumed values",
+        used.filter(basis="assumed").drop("basis"),
+        notes=["These values are not confirmed. A site pack can confirm or replace each of them."],
+    )
+    tables = [*result.tables, *([assumed] if assumed.rows.height else [])]
+    return replace(result, tables=tables, frames={**result.frames, RULES: used}), book.sources()
+
+
+def _save(
+    site: Site,
+    connection: Connection,
+    account: Account,
+    period: Period,
+    inputs: Frames,
+    result: Result,
+    packs: dict[str, str],
+    before: Settled | None,
+) -> int:
+    """Store a run, unless it is the very same as the one before."""
+    blobs = runs.packed(runs.INPUT, inputs) | runs.packed(runs.RESULT, result.frames)
+    blobs |= runs.packed(runs.TABLE, {table.name: table.rows for table in result.tables})
+    contents = runs.digest(blobs, list(result.gaps), list(result.lines), runs.layout(result.tables))
+    if before and before.run_id and runs.run(connection, before.run_id).contents == contents:
+        return before.run_id
+    parts = inputs[PARTS]["run_id"].unique(maintain_order=True).to_list() if PARTS in inputs else []
+    digest = _figures_digest(result, [runs.run(connection, part).digest for part in parts])
+    run = Run(0, account.name, period, digest, contents, list(result.gaps), site.actor, site.now())
+    return runs.save_run(connection, run, packs, blobs, result.tables, result.lines, parts)
+
+
+def _figures_digest(result: Result, of_parts: list[str]) -> str:
+    """Of the figures as text, so that neither an unused input nor a new file format makes a revision."""
+    frames = {**result.shown, **{runs.TABLE + table.name: table.rows for table in result.tables}}
+    texts = {name: frame.write_csv().encode() for name, frame in frames.items()}
+    footers = [str(value) for table in result.tables for _, value in table.footer]
+    return runs.digest(texts, list(result.gaps), [tuple(line) for line in result.lines], footers, of_parts)

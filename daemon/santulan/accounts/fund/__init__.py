@@ -1,0 +1,1 @@
+"""Keeps the books of the fund: bills, receipts, payouts and letters of credit."""

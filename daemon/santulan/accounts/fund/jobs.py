@@ -1,0 +1,72 @@
+"""The fund's daily work: book interest, and bring the dashboards' tables up to date."""
+
+import hashlib
+import logging
+
+import polars as pl
+
+from santulan.accounts.fund.load import Books
+from santulan.calc.fund.dues import interest_to_book
+from santulan.calc.fund.ledger import Entry
+from santulan.kinds.fund import HOLIDAYS, LCS
+from santulan.kinds.master import ENTITIES
+from santulan.settings import site_packs
+from santulan.site import Site
+from santulan.store import changes, ledger
+from santulan.store.database import Connection
+
+log = logging.getLogger(__name__)
+
+_POSITION = ("entity", "required_paise", "held_paise", "shortfall_paise", "to_draw_paise", "expires_on")
+_DUES = (
+    *("book", "party", "statement", "billed_on", "due_on"),
+    *("billed_paise", "unpaid_paise", "interest_paise", "overdue_paise", "days_late"),
+)
+
+
+def daily(site: Site) -> list[Entry]:
+    """Returns the interest that it booked. It does nothing, and cheaply, while nothing has changed."""
+    with site.database.transaction() as connection:
+        ledger.hold(connection)
+        basis = _basis(site, connection)  # Read first, so that a change which arrives meanwhile is not missed.
+        if ledger.refreshed(connection) == f"{basis} {ledger.last_entry(connection)}":
+            return []
+        books = Books.load(site, connection, site.today())
+        interest = [
+            Entry(book, "interest", day, party, paise, memo=f"Interest on late payment, to {day}")
+            for (book, party), entries in books.accounts.items()
+            for day, paise in interest_to_book(entries, books.day)
+        ]
+        booked = ledger.append(connection, interest, site.actor, site.now())
+        ledger.save_derived(connection, books.day, f"{basis} {ledger.last_entry(connection)}", *_derived(books))
+    return booked
+
+
+def is_fresh(site: Site, connection: Connection) -> bool:
+    """Whether the derived tables hold today's figures."""
+    return ledger.refreshed(connection) == f"{_basis(site, connection)} {ledger.last_entry(connection)}"
+
+
+def _basis(site: Site, connection: Connection) -> str:
+    kinds = (ENTITIES.name, LCS.name, HOLIDAYS.name)
+    changed = max((touch.seq for touch in changes.touches(connection) if touch.kind in kinds), default=0)
+    return hashlib.sha256(repr((site.today(), changed, site_packs(site.home))).encode()).hexdigest()
+
+
+def _derived(books: Books) -> tuple[pl.DataFrame, pl.DataFrame]:
+    dues = [
+        (
+            *(book, party, debt.entry.reference, debt.entry.date, debt.due_on, -debt.entry.amount_paise),
+            *(debt.unpaid_paise, debt.interest_unpaid_paise, debt.overdue_paise, debt.days_late),
+        )
+        for (book, party), account in books.dues.items()
+        for debt in account.open
+    ]
+    positions, refused = books.positions()
+    for cause in refused:
+        log.error("%s", cause)
+    lcs = [tuple(getattr(each, name) for name in _POSITION) for each in positions]
+    return (
+        pl.DataFrame(dues, _DUES, orient="row", infer_schema_length=None),
+        pl.DataFrame(lcs, _POSITION, orient="row", infer_schema_length=None),
+    )

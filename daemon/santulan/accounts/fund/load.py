@@ -1,0 +1,102 @@
+"""Loads the books as they stand on a day: entries, dues, letters of credit and the calendar."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Self
+
+import polars as pl
+
+from santulan.blocks import ZONE_NAME
+from santulan.calc.fund.calendar import Calendar
+from santulan.calc.fund.dues import Dues, follow
+from santulan.calc.fund.ledger import Entry, by_party, standing
+from santulan.calc.fund.letters_of_credit import Holder, Letter, Position, position
+from santulan.calc.fund.pass_on import pass_on
+from santulan.calc.metering.master import on_day, succession
+from santulan.errors import Refusal
+from santulan.kinds.fund import BOOKS, DEVIATION_BOOK, HOLIDAYS, LCS, TRANSMISSION_BOOK
+from santulan.kinds.master import ENTITIES
+from santulan.site import Site
+from santulan.store import inputs, ledger
+from santulan.store.database import Connection
+
+
+def load_calendar(site: Site, connection: Connection) -> Calendar:
+    return Calendar(site.rule_book(), dict(inputs.current(connection, HOLIDAYS).select("date", "working").iter_rows()))
+
+
+def load_entities(connection: Connection) -> pl.DataFrame:
+    return succession(inputs.current(connection, ENTITIES), "entity")
+
+
+@dataclass(frozen=True)
+class Books:
+    day: date
+    calendar: Calendar
+    entities: pl.DataFrame
+    letters: list[Letter]
+    entries: list[Entry]  # The standing ones of both books, up to the day.
+
+    @classmethod
+    def load(cls, site: Site, connection: Connection, day: date, only: Collection[str] | None = None) -> Self:
+        entities = load_entities(connection)
+        return cls(
+            day,
+            load_calendar(site, connection),
+            entities if only is None else entities.filter(pl.col("entity").is_in(list(only))),
+            [Letter(*row) for row in inputs.current(connection, LCS).select(Letter._fields).iter_rows()],
+            standing(ledger.entries(connection, parties=only), day),
+        )
+
+    @cached_property
+    def accounts(self) -> dict[tuple[str, str], list[Entry]]:
+        """Entries by book and party."""
+        grouped = ((book, by_party(entry for entry in self.entries if entry.book == book)) for book in BOOKS)
+        return {(book, party): entries for book, parties in grouped for party, entries in parties.items()}
+
+    @cached_property
+    def dues(self) -> dict[tuple[str, str], Dues]:
+        return {key: follow(entries, self.day) for key, entries in self.accounts.items()}
+
+    @cached_property
+    def holders(self) -> list[Holder]:
+        """The entities in force, and those that have left with something still to pay."""
+        since = pl.col("valid_from").first().over("entity").dt.convert_time_zone(ZONE_NAME).dt.date()
+        rows = self.entities.with_columns(since=since)
+        owing = [party for (book, party), dues in self.dues.items() if book == DEVIATION_BOOK and dues.owes_paise]
+        columns = "entity", "class", "rules", "since"
+        left = rows.filter(pl.col("entity").is_in(owing)).select(columns)
+        chosen = pl.concat([left, on_day(rows, self.day).select(columns)]).unique("entity", keep="last")
+        return [Holder(*row) for row in chosen.sort("entity").iter_rows()]
+
+    def position(self, holder: Holder) -> Position:
+        key = DEVIATION_BOOK, holder.entity
+        letters = self._letters.get(holder.entity, [])
+        return position(
+            self.calendar, holder, letters, self.accounts.get(key, []), self.dues.get(key, Dues()), self.day
+        )
+
+    def positions(self) -> tuple[list[Position], list[str]]:
+        """Each entity's LC position, and why some cannot be given: a broken pack stops only its own entities."""
+        found, refused = [], set()
+        for holder in self.holders:
+            try:
+                found.append(self.position(holder))
+            except Refusal as error:
+                refused.add(f"No LC position under {holder.pack}: {error}")
+        return found, sorted(refused)
+
+    def pass_on(self) -> dict[str, Dues]:
+        """What has been collected for each agency in the transmission book, and whether it was passed on in time."""
+        accounts = {party: entries for (book, party), entries in self.accounts.items() if book == TRANSMISSION_BOOK}
+        dues = {party: self.dues[TRANSMISSION_BOOK, party] for party in accounts}
+        return pass_on(self.calendar, accounts, dues, self.day)
+
+    @cached_property
+    def _letters(self) -> dict[str, list[Letter]]:
+        grouped: dict[str, list[Letter]] = {}
+        for letter in self.letters:
+            grouped.setdefault(letter.entity, []).append(letter)
+        return grouped

@@ -1,0 +1,237 @@
+"""An operator's acts on the fund. Each is checked against the books under the ledger's lock, and then booked."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date
+
+from santulan.accounts.fund.load import Books
+from santulan.calc.fund.dues import follow
+from santulan.calc.fund.ledger import Entry, EntryKind, bank_key, cash_paise, outstanding, reversal, standing
+from santulan.calc.fund.letters_of_credit import Position, in_force
+from santulan.errors import Refusal
+from santulan.kinds.fund import BOOKS, DEVIATION_BOOK
+from santulan.kinds.master import ISTS
+from santulan.site import Site
+from santulan.store import ledger
+from santulan.store.database import Connection
+from santulan.units import indian, rupees
+
+_NOT_BY_HAND = {
+    "bill": "correct its data and issue a revision",
+    "receipt": "import it again with --reason, with an amount of 0 to cancel it",
+    "interest": "correct the receipt that it follows from, or waive it with `santulan fund adjust`",
+}
+
+
+def _rs(paise: int) -> str:
+    return f"Rs {indian(rupees(paise))}"
+
+
+@dataclass(frozen=True)
+class _Act:
+    """`books` stand as on the act's day. `entries` are the standing ones of its book, later ones included."""
+
+    site: Site
+    connection: Connection
+    books: Books
+    entries: list[Entry]
+
+    def of(self, party: str) -> list[Entry]:
+        return [entry for entry in self.entries if entry.party == party]
+
+    def post(self, entry: Entry) -> Entry:
+        return ledger.append(self.connection, [entry], self.site.actor, self.site.now())[0]
+
+    def position(self, entity: str) -> Position:
+        for holder in self.books.holders:
+            if holder.entity == entity:
+                return self.books.position(holder)
+        raise Refusal(f"{entity} is not an entity in force on {self.books.day}")
+
+    def new_reference(self, reference: str, *kinds: EntryKind) -> str:
+        key = bank_key(_said(reference, "reference"))
+        for entry in self.entries:
+            if entry.kind in kinds and entry.reference and bank_key(entry.reference) == key:
+                raise Refusal(f"{reference} is booked already, as the {entry.kind} in entry {entry.entry_id}")
+        return reference.strip()
+
+
+@contextmanager
+def _acting(site: Site, book: str, on: date | None, party: str | None) -> Iterator[_Act]:
+    if book not in BOOKS:
+        raise Refusal(f"there is no book {book}: the books are {' and '.join(BOOKS)}")
+    if on and on > site.today():
+        raise Refusal(f"{on} is in the future: record an act once it is done")
+    with site.database.transaction() as connection:
+        ledger.hold(connection)
+        books = Books.load(site, connection, on or site.today(), None if party in (None, ISTS) else [party])
+        act = _Act(site, connection, books, standing(ledger.entries(connection, book)))
+        if party not in (None, ISTS) and party not in books.entities["entity"] and not act.of(party):
+            raise Refusal(f"{party} is no entity and has no account in the {book} book: check the name and --book")
+        yield act
+
+
+def _said(text: str, what: str) -> str:
+    if not text.strip() or not text.isprintable():
+        raise Refusal(f"the {what} is blank or has a control character: write it as one line of text")
+    return text.strip()
+
+
+def _amount(given: int | None, most: int, limit: str) -> int:
+    """The amount given, or else the most that is allowed. `limit` says what bounds it."""
+    if given is not None and given <= 0:
+        raise Refusal("the amount must be more than zero")
+    if most <= 0 or (given or 0) > most:
+        raise Refusal(f"{limit} is {_rs(max(most, 0))}" + (f": {_rs(given)} is too much" if given else ""))
+    return given or most
+
+
+def _signatories(act: _Act, party: str | None, paise: int, names: Sequence[str]) -> list[str]:
+    """Regulation 5(vi). A fund has one bank account, so the lowest limit among its members' packs holds."""
+    people = {" ".join(name.split()).casefold(): _said(name, "signatory's name") for name in names}
+    packs = {entry.party: entry.terms.pack for entry in act.entries if entry.terms}.values()
+    key, day = "payment.two_signatories_above_rs", act.books.day
+    limits = (act.books.calendar.get(pack, key, day, party) for pack in {*packs} or {h.pack for h in act.books.holders})
+    limit = min((int(limit * 100) for limit in limits if limit is not None), default=None)
+    if limit is not None and paise > limit and len(people) < 2:
+        raise Refusal(f"{_rs(paise)} is above {_rs(limit)} and needs two different signatories: give --signed-by twice")
+    if not people:
+        raise Refusal("this needs a signatory: give --signed-by")
+    return list(people.values())
+
+
+def _days_to_check(entries: Sequence[Entry], day: date) -> set[date]:
+    """A backdated payment must not take what a later one has used."""
+    return {day} | {e.date for e in entries if e.date > day and e.kind in ("payout", "bank") and e.amount_paise < 0}
+
+
+def _within_cash(act: _Act, book: str, paise: int) -> None:
+    held = min(cash_paise(act.entries, day) for day in _days_to_check(act.entries, act.books.day))
+    _amount(paise, held, f"what the {book} book holds from {act.books.day} on")
+
+
+def pay_out(
+    site: Site,
+    party: str,
+    paise: int | None,
+    reference: str,
+    signed_by: Sequence[str],
+    *,
+    book: str = DEVIATION_BOOK,
+    on: date | None = None,
+) -> Entry:
+    """Pay a party what it is owed, or a part of it."""
+    with _acting(site, book, on, party) as act:
+        day, own = act.books.day, act.of(party)
+        reference = act.new_reference(reference, "payout")
+        owed = min(follow(own, each).credit_paise for each in _days_to_check(own, day))
+        paise = _amount(paise, owed, f"what {party} is owed in the {book} book from {day} on")
+        _within_cash(act, book, paise)
+        signatories = _signatories(act, party, paise, signed_by)
+        return act.post(Entry(book, "payout", day, party, -paise, reference, signatories=signatories))
+
+
+def draw_lc(
+    site: Site, entity: str, paise: int | None, reference: str, *, lc: str | None = None, on: date | None = None
+) -> Entry:
+    """Credit the proceeds of an LC, for no more than is overdue."""
+    with _acting(site, DEVIATION_BOOK, on, entity) as act:
+        day, own = act.books.day, act.of(entity)
+        reference = act.new_reference(reference, "lc-draw", "receipt")
+        _refuse_before_last(own, day, "lc-draw", "lc-restore")
+        overdue = follow(own, day).overdue_paise
+        _amount(paise, overdue, f"what {entity} has overdue on {day}")
+        available = act.position(entity).available
+        lc = lc or max(available, key=lambda each: available[each] > 0, default=None)
+        if lc not in available:
+            raise Refusal(f"{entity} has no LC{f' {lc}' if lc else ''} in force on {day}: import lcs, if it has one")
+        paise = _amount(paise or min(overdue, available[lc]) or None, available[lc], f"what is left of LC {lc}")
+        return act.post(Entry(DEVIATION_BOOK, "lc-draw", day, entity, paise, reference, lc))
+
+
+def restore_lc(site: Site, entity: str, paise: int | None, *, lc: str | None = None, on: date | None = None) -> Entry:
+    """Note that the bank has made a drawn LC good again."""
+    with _acting(site, DEVIATION_BOOK, on, entity) as act:
+        own = act.of(entity)
+        _refuse_before_last(own, act.books.day, "lc-draw", "lc-restore")
+        drawn = outstanding(own, "lc-draw", "lc-restore")
+        valid = {letter.lc for letter in in_force(act.books.letters, act.books.day)}
+        lc = lc or max(drawn, key=lambda each: each in valid, default=None)
+        most = sum(amount for _, amount in drawn.get(lc or "", ()))
+        paise = _amount(paise, most, f"what is drawn on {f'LC {lc}' if lc else 'any LC'} of {entity} and not restored")
+        return act.post(Entry(DEVIATION_BOOK, "lc-restore", act.books.day, entity, paise, against=lc))
+
+
+def _refuse_before_last(own: Sequence[Entry], day: date, *kinds: EntryKind) -> None:
+    for entry in own:
+        if entry.kind in kinds and entry.date > day:
+            raise Refusal(
+                f"entry {entry.entry_id} ({entry.kind}) is dated {entry.date}: this act cannot come before it"
+            )
+
+
+def raise_dispute(
+    site: Site, party: str, statement: str, paise: int | None, grounds: str, *, book: str, on: date | None = None
+) -> Entry:
+    """Note a dispute for the committee of regulation 8. It moves no money and no due date."""
+    with _acting(site, book, on, party) as act:
+        day, own = act.books.day, act.of(party)
+        bill = next((e for e in own if e.kind == "bill" and e.reference == statement and e.date <= day), None)
+        if bill is None:
+            raise Refusal(f"{statement} had not billed {party} by {day}: `santulan report ledger` gives its statements")
+        if statement in outstanding(own, "dispute", "dispute-closed"):
+            raise Refusal(f"{party} has a dispute open on {statement}: close it first")
+        _refuse_before_last([e for e in own if e.against == statement], day, "dispute-closed")
+        # An entity may claim that it should receive more than a statement gave it, so the bill is no bound.
+        paise = _amount(paise, paise or abs(bill.amount_paise), f"the amount of {statement}")
+        return act.post(Entry(book, "dispute", day, party, paise, against=statement, memo=_said(grounds, "reason")))
+
+
+def close_dispute(site: Site, party: str, statement: str, outcome: str, *, book: str, on: date | None = None) -> Entry:
+    with _acting(site, book, on, party) as act:
+        day = act.books.day
+        parts = outstanding(act.of(party), "dispute", "dispute-closed").get(statement)
+        if not parts or parts[0][0] > day:
+            raise Refusal(f"{party} has no dispute open on {statement} on {day}")
+        memo = _said(outcome, "reason")
+        return act.post(Entry(book, "dispute-closed", day, party, parts[0][1], against=statement, memo=memo))
+
+
+def adjust(
+    site: Site,
+    party: str | None,
+    paise: int,
+    reason: str,
+    signed_by: Sequence[str],
+    *,
+    book: str,
+    on: date | None = None,
+) -> Entry:
+    """Credit or charge a party against the pool or, with no party, book money that the bank added or took."""
+    if not paise:
+        raise Refusal("the amount is zero: there is nothing to book")
+    with _acting(site, book, on, party) as act:
+        if party is None and paise < 0:
+            _within_cash(act, book, -paise)
+        entry = Entry(
+            book, "adjustment" if party else "bank", act.books.day, party, paise, memo=_said(reason, "reason")
+        )
+        return act.post(entry._replace(signatories=_signatories(act, party, abs(paise), signed_by)))
+
+
+def reverse(site: Site, entry_id: int, reason: str) -> Entry:
+    """Undo an act that was recorded in error. Both entries stay in the ledger."""
+    with site.database.transaction() as connection:
+        ledger.hold(connection)
+        entries = standing(ledger.entries(connection))
+        entry = next((each for each in entries if each.entry_id == entry_id), None)
+        if entry is None:
+            raise Refusal(f"entry {entry_id} does not stand: it is reversed, is itself a reversal, or does not exist")
+        if entry.kind in _NOT_BY_HAND:
+            raise Refusal(f"entry {entry_id} ({entry.kind}) is not reversed by hand: {_NOT_BY_HAND[entry.kind]}")
+        for later in entries:
+            same = (later.book, later.party, later.against) == (entry.book, entry.party, entry.against)
+            if same and later.entry_id > entry_id and entry.against and later.kind != "receipt":
+                raise Refusal(f"entry {later.entry_id} ({later.kind}) follows from entry {entry_id}: reverse it first")
+        return ledger.append(connection, [reversal(entry, _said(reason, "reason"))], site.actor, site.now())[0]

@@ -1,0 +1,72 @@
+"""The part of `status` that is about payments, letters of credit and the audit."""
+
+from collections.abc import Iterator
+
+from santulan.accounts.engine.status_items import Deadlines, Item, State, late_or_due
+from santulan.accounts.fund.load import Books
+from santulan.blocks import Period
+from santulan.calc.fund.dues import Debt
+from santulan.calc.fund.ledger import cash_paise, outstanding
+from santulan.calc.fund.letters_of_credit import Position
+from santulan.kinds.fund import AUDITS, BOOKS, DEVIATION_BOOK
+from santulan.store import inputs
+from santulan.store.database import Connection
+from santulan.units import indian, rupees
+
+
+def fund_items(connection: Connection, books: Books, deadlines: Deadlines) -> Iterator[Item]:
+    for (book, party), dues in books.dues.items():
+        yield from (_unpaid(debt, "payment", party) for debt in dues.open)
+        if dues.credit_paise:
+            yield Item("waiting", "payout", f"{book} book", party, amount_paise=dues.credit_paise)
+        for statement, [(day, paise), *_] in outstanding(
+            books.accounts[book, party], "dispute", "dispute-closed"
+        ).items():
+            yield Item("waiting", "dispute", statement, party, amount_paise=paise, detail=f"Open since {day}")
+    for party, dues in books.pass_on().items():
+        yield from (_unpaid(debt, "pass-on", party) for debt in dues.open if debt.unpaid_paise)
+    for book in BOOKS:
+        if (held := cash_paise(entry for entry in books.entries if entry.book == book)) < 0:
+            yield Item("short", "bank", f"{book} book", amount_paise=-held, detail="More was paid out than came in")
+    for position in books.positions()[0]:
+        yield from _lc(position, books)
+    yield from _audits(connection, books, deadlines)
+
+
+def _unpaid(debt: Debt, topic: str, party: str) -> Item:
+    interest = debt.interest_unpaid_paise
+    detail = f"With interest of Rs {indian(rupees(interest))}" if interest else None
+    state: State = "late" if debt.days_late else "due"
+    subject = debt.entry.reference or debt.entry.kind
+    return Item(state, topic, subject, party, debt.due_on, debt.unpaid_paise + interest, detail)
+
+
+def _lc(position: Position, books: Books) -> Iterator[Item]:
+    entity, subject = position.entity, ", ".join(position.available) or "no LC"
+    if position.to_draw_paise:
+        yield Item("late", "lc-draw", subject, entity, None, position.to_draw_paise, "Draw it for what is overdue")
+    if position.drawn_paise:
+        state = late_or_due(position.restore_by, books.day) if position.restore_by else "waiting"
+        yield Item(state, "lc-restore", subject, entity, position.restore_by, position.drawn_paise)
+    if position.shortfall_paise:
+        detail = f"Rs {indian(rupees(position.required_paise))} is required. {position.working}"
+        yield Item("short", "lc", subject, entity, None, position.shortfall_paise, detail)
+    if position.expiring and position.required_paise:
+        yield Item("due", "lc-expiry", subject, entity, position.expires_on, detail="Have it extended")
+
+
+def _audits(connection: Connection, books: Books, deadlines: Deadlines) -> Iterator[Item]:
+    """Every year that has ended since the deviation fund's first entry."""
+    first = next((entry.date for entry in books.entries if entry.book == DEVIATION_BOOK), books.day)
+    done = {row["year_ended"]: row for row in inputs.current(connection, AUDITS).iter_rows(named=True)}
+    steps = (
+        ("audit", "audited_on", "Have the fund's accounts audited"),
+        ("audit_submission", "submitted_on", "Send the audited accounts to the Commission"),
+    )
+    year = Period.of("year", first)
+    while year.last < books.day:
+        for key, column, task in steps:
+            day = done.get(year.last, {}).get(column)
+            if (day is None or day > books.day) and (due := deadlines.after(key, year.last)):
+                yield deadlines.item(due, "due", key.replace("_", "-"), str(year), f"{task}, then import audits")
+        year = year.next()

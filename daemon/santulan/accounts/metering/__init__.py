@@ -1,0 +1,1 @@
+"""Turns stored readings into metered energy, and checks the readings."""

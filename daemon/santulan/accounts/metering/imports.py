@@ -1,0 +1,157 @@
+"""How master data and meter files are read, and checked against what is stored."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+import polars as pl
+
+from santulan.accounts.engine.import_steps import Importing, Steps, problems
+from santulan.blocks import block_of
+from santulan.calc.metering import formula
+from santulan.calc.metering.master import succession
+from santulan.errors import Problem, Refusal
+from santulan.files.parsed import Parsed
+from santulan.kinds import KINDS
+from santulan.kinds.master import ENTITIES, METERS, POINTS, SYSTEMS
+from santulan.kinds.model import Kind
+from santulan.store import inputs, readings
+from santulan.store.database import lock
+
+# How far ahead of this machine's clock a meter's may be before its blocks count as future ones.
+CLOCK_GRACE = timedelta(minutes=5)
+_DAWN, _DUSK = datetime(1900, 1, 1, tzinfo=UTC), datetime(2300, 1, 1, tzinfo=UTC)
+
+
+def _after_import(work: Importing, kind: Kind, parsed: Parsed) -> pl.DataFrame:
+    """The master data as it would stand, with `row` set on this file's rows and no open-ended dates."""
+    lock(work.connection, f"kind {kind.name}")
+    both = [inputs.current(work.connection, kind), parsed.rows]
+    merged = pl.concat(both[::-1] if work.reason else both, how="diagonal").unique(list(kind.key), keep="first")
+    dated = succession(merged, kind.key[0])
+    return dated.with_columns(pl.col("valid_from").fill_null(_DAWN), pl.col("valid_to").fill_null(_DUSK))
+
+
+def _check_entities(work: Importing, parsed: Parsed) -> Iterator[Problem]:
+    book = work.site.rule_book()
+    for pack in parsed.rows["rules"].unique():
+        try:
+            book.pack(pack)
+        except Refusal as error:
+            yield from problems(parsed, pl.col("rules") == pack, "rules", str(error))
+
+
+def _check_points(work: Importing, parsed: Parsed) -> Iterator[Problem]:
+    parties = [*SYSTEMS, *inputs.names(work.connection, ENTITIES)]
+    unsound: set[int | None] = set()
+    for header, column in (("from", "from_party"), ("to", "to_party")):
+        cause = pl.format("{} is not an entity, GRID or ISTS: correct it, or import entities first", column)
+        for problem in problems(parsed, ~pl.col(column).is_in(parties), header, cause):
+            unsound.add(problem.row)
+            yield problem
+    points = _after_import(work, POINTS, parsed).filter(~pl.col("row").is_in(list(unsound)).fill_null(False))
+    yield from (Problem(parsed.file, row, "formula", cause) for row, cause in _formula_defects(points).items())
+
+
+def _formula_defects(points: pl.DataFrame) -> dict[int, str]:
+    """By file row: formulae that do not parse, or that at some time name an unknown point or form a cycle."""
+    found: dict[int, str] = {}
+    parsed = {}
+    worked = points.filter(pl.col("formula").is_not_null())
+    for text, row in worked.select("formula", "row").iter_rows():
+        try:
+            parsed[text] = formula.parse(text)
+        except Refusal as error:
+            found[row] = str(error)
+    known = set(points.filter(~pl.col("row").is_in(list(found)).fill_null(False))["point"])
+    for moment in worked["valid_from"].unique():
+        now = worked.filter(pl.col("valid_from") <= moment, pl.col("valid_to") > moment)
+        rows = {point: (text, row) for point, text, row in now.select("point", "formula", "row").iter_rows()}
+        formulae = {point: parsed[text] for point, (text, _) in rows.items() if text in parsed}
+        for point, cause in formula.defects(formulae, known).items():
+            if (row := rows[point][1]) is not None:
+                found.setdefault(row, cause)
+    return found
+
+
+def _check_meters(work: Importing, parsed: Parsed) -> Iterator[Problem]:
+    yield from _check_drivers(work, parsed)
+    meters = _after_import(work, METERS, parsed).select("meter", "point", "role", "valid_from", "valid_to", "row")
+    rivals = meters.join(meters, on=["point", "role"], suffix="_other").filter(
+        pl.col("meter") != pl.col("meter_other"),
+        pl.col("valid_from") < pl.col("valid_to_other"),
+        pl.col("valid_from_other") < pl.col("valid_to"),
+        pl.col("row") > pl.col("row_other").fill_null(0).cast(pl.Int64),
+    )
+    for row, point, role, other in rivals.select("row", "point", "role", "meter_other").unique("row").iter_rows():
+        cause = f"{other} is the {role} meter of {point} at the same time: end one with valid_to"
+        yield Problem(parsed.file, row, "role", cause)
+
+
+def _check_drivers(work: Importing, parsed: Parsed) -> Iterator[Problem]:
+    modbus = pl.col("driver") == "modbus"
+    for address in parsed.rows.filter(modbus)["address"].unique():
+        from santulan_drivers.modbus.address import parse_address
+
+        try:
+            parse_address(address)
+        except ValueError as error:
+            yield from problems(parsed, modbus & (pl.col("address") == address), "address", str(error))
+    unsendable = (pl.col("driver") == "mqtt") & pl.col("meter").str.contains("[/+#]")
+    yield from problems(parsed, unsendable, "meter", "has / + or #, which an MQTT topic level cannot: rename it")
+
+
+def _check_readings(work: Importing, parsed: Parsed) -> list[Problem]:
+    today, block = block_of(work.site.now() + CLOCK_GRACE)
+    future = (pl.col("date") > today) | ((pl.col("date") == today) & (pl.col("block") >= block))
+    cause = pl.format("block {} of {} has not ended yet: correct the date", "block", "date")
+    return problems(parsed, future, "date", cause)
+
+
+def _by_kind(found: dict[str, Parsed]) -> Iterable[tuple[Kind, Parsed]]:
+    return [(kind, found[name]) for name, kind in KINDS.items() if name in found]
+
+
+def _read_sem(work: Importing, path: Path) -> Iterable[tuple[Kind, Parsed]]:
+    from santulan.files.formats.sem import read_sem
+
+    meters = inputs.current(work.connection, METERS).drop_nulls("frequency_code").sort("valid_from")
+    codes = dict(meters.select("meter", "frequency_code").iter_rows())
+    return _by_kind(read_sem(path, codes, skip_invalid=work.skip_invalid))
+
+
+def _read_master(work: Importing, path: Path) -> Iterable[tuple[Kind, Parsed]]:
+    from santulan.files.formats.master_dat import read_master
+
+    said = {POINTS.name: [], METERS.name: ["point", "ct_ratio_e7", "pt_ratio_e7"]}
+    found = _by_kind(read_master(path, skip_invalid=work.skip_invalid))
+    return [(kind, _over_stored(work, kind, parsed, said[kind.name])) for kind, parsed in found]
+
+
+def _read_formulae(work: Importing, path: Path) -> Iterable[tuple[Kind, Parsed]]:
+    from santulan.files.formats.fictmtrs import read_formulae
+
+    metered = inputs.current(work.connection, POINTS).filter(pl.col("formula").is_null())["point"]
+    parsed = read_formulae(path, set(metered), skip_invalid=work.skip_invalid)[POINTS.name]
+    return [(POINTS, _over_stored(work, POINTS, parsed, ["formula"]))]
+
+
+def _over_stored(work: Importing, kind: Kind, parsed: Parsed, said: list[str]) -> Parsed:
+    """A regional file speaks only of the `said` columns, so a stored row keeps its parties, role and the rest."""
+    stored = inputs.current(work.connection, kind).select(name for name in kind.schema if name not in said)
+    key = list(kind.key)
+    known = parsed.rows.select(*key, *said, "row").join(stored, on=key, nulls_equal=True)
+    new = parsed.rows.join(stored, on=key, how="anti", nulls_equal=True)
+    return replace(parsed, rows=pl.concat([new, known.select(new.columns)]).sort("row"))
+
+
+STEPS = {
+    "entities": Steps(check=_check_entities),
+    "points": Steps(check=_check_points),
+    "meters": Steps(check=_check_meters, saved=lambda work, _: readings.register_meters(work.connection)),
+    "readings": Steps(check=_check_readings),
+    "sem": Steps(read=_read_sem, about="Special Energy Meter dumps: NPD or NPC, alone or in a zip"),
+    "master": Steps(read=_read_master, about="A regional master.dat: locations, meters and ratios"),
+    "formulae": Steps(read=_read_formulae, about="A regional FICTMTRS.CFG: formula points"),
+}

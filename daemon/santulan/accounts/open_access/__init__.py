@@ -1,0 +1,1 @@
+"""Keeps the monthly account of open-access customers."""

@@ -1,0 +1,1 @@
+"""Keeps the accounts of transmission loss, peaks, tariff and bills."""

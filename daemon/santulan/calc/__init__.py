@@ -1,0 +1,1 @@
+"""The calculations. They use no database, clock, file or network."""

@@ -1,0 +1,1 @@
+"""Calculates the availability and plant load factor of stations."""

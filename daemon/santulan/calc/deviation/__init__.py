@@ -1,0 +1,1 @@
+"""Calculates deviation, reactive and sign-change charges."""

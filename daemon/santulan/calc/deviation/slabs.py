@@ -1,0 +1,106 @@
+"""Cuts a block's deviation into slices at its volume limits, and gives each slice its percentage of the rate.
+
+Energy here is in millionths of a Wh (`_uwh`), in which every limit is a whole number.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import polars as pl
+
+from santulan.calc.deviation.rates import CENTIHERTZ, NO_FREQUENCY, Needs
+from santulan.errors import Refusal
+from santulan.rules.groups import WHOLE_E2, Rules, block_energy, scaled
+from santulan.rules.keys.deviation import MAX_CHARGE_PERCENT, Band, Treatment
+
+UWH_PER_WH = 10**6
+_MWH_PLACES = 12
+_PLAIN = (Band.model_validate({"long": [100], "short": [-100]}),)
+
+
+def sliced(rules: Rules, name: str, treatment: Treatment, blocks: pl.DataFrame) -> tuple[pl.DataFrame, int, Needs]:
+    """Add limit_N_uwh, slice_N_uwh and percent_N_e2, from 1, and return how many slices there are."""
+    limits = _limits(rules, treatment) if treatment.limits else []
+    by_percent = rules.peek(f"deviation.limit_percent.{treatment.limits}")
+    base, needs = _limit_base(rules, treatment) if by_percent else (pl.lit(None), {})
+    bands = rules.value(f"deviation.table.{treatment.table}") if treatment.table else _PLAIN
+    if len(limits) >= len(bands[0].long):
+        raise Refusal(
+            f"pack {rules.pack}: {name} has {len(limits)} volume limits on {rules.day}, so its table needs "
+            f"{len(limits) + 1} slices: correct deviation.table.{treatment.table} or the limits"
+        )
+    size = pl.col("deviation_wh").abs() * UWH_PER_WH
+    edges = {f"limit_{n}_uwh": limit for n, limit in enumerate(limits, 1)}
+    reached = [pl.lit(0), *(pl.col("size_uwh").clip(upper_bound=pl.col(edge)) for edge in edges), pl.col("size_uwh")]
+    slices = {f"slice_{n}_uwh": upper - lower for n, (lower, upper) in enumerate(pairwise(reached), 1)}
+    if (rounding := rules.peek("deviation.energy_rounding")) and name in rounding.treatments:
+        unit = 10 ** (_MWH_PLACES - rules.value("deviation.energy_rounding").mwh_decimals)
+        slices = {column: (energy + unit // 2) // unit * unit for column, energy in slices.items()}
+    percents = {f"percent_{n + 1}_e2": pl.lit(_column(rules, bands, n)).gather("_line") for n in range(len(slices))}
+    blocks = blocks.with_columns(size_uwh=size, _line=_line(bands), _base=base).with_columns(**edges)
+    blocks = blocks.with_columns(**slices, **percents)
+    if rounding:
+        blocks = blocks.with_columns(size_uwh=pl.sum_horizontal(*slices, ignore_nulls=False))
+    return blocks, len(slices), needs | ({"frequency": NO_FREQUENCY} if len(bands) > 1 else {})
+
+
+def _limits(rules: Rules, treatment: Treatment) -> list[pl.Expr]:
+    keys = f"deviation.limit_percent.{treatment.limits}", f"deviation.limit_mw.{treatment.limits}"
+    percents, powers = map(rules.get, keys)
+    if percents is None and powers is None:
+        raise Refusal(f"pack {rules.pack} has no value for {' or '.join(keys)} on {rules.day}: add one in a site pack")
+    fixed = [pl.lit(block_energy(mw, _MWH_PLACES), pl.Int64) for mw in powers or ()]
+    shares = [pl.col("_base") * scaled(percent, 2) for percent in percents or ()]
+    if not (fixed and shares):
+        return fixed or shares
+    if len(fixed) != len(shares):
+        raise Refusal(
+            f"pack {rules.pack}: {' and '.join(keys)} differ in length on {rules.day}: give each limit both ways"
+        )
+    pairs = zip(shares, fixed, strict=True)
+    if treatment.choose == "least":
+        return [share.clip(upper_bound=mw) for share, mw in pairs]
+    return [pl.when(shares[0] > fixed[0]).then(mw).otherwise(share) for share, mw in pairs]
+
+
+def _limit_base(rules: Rules, treatment: Treatment) -> tuple[pl.Expr, Needs]:
+    """What the percentage limits are taken of, in hundredths of a Wh."""
+    schedule = pl.col("schedule_wh")
+    if treatment.limits_of == "capacity":
+        share = rules.get(f"deviation.capacity_share.{treatment.limits}")
+        share = 100 if share is None else share
+        if share == 0:
+            return schedule.abs() * 100, {}
+        capacity = pl.col("capacity_wh")
+        return capacity.abs() * share + schedule.abs() * (100 - share), {"capacity": capacity.is_null()}
+    base = (schedule + pl.col("ancillary_wh") if treatment.limits_of == "despatch" else schedule).abs()
+    floor = rules.get("deviation.limit_floor_mw")
+    return (base.clip(lower_bound=block_energy(floor)) if floor else base) * 100, {}
+
+
+def _steps(bands: Sequence[Band]) -> range:
+    """The frequencies, in 0.01 Hz, over which a table changes, from one step inside its first band."""
+    starts = [scaled(band.from_hz, 2) for band in bands if band.from_hz]
+    return range(starts[0] - 1, starts[-1] + 1) if starts else range(1)
+
+
+def _line(bands: Sequence[Band]) -> pl.Expr:
+    """Where a block's percentages stand in `_column`."""
+    steps = _steps(bands)
+    side = pl.col("long").cast(pl.Int64)
+    line = (CENTIHERTZ.clip(steps[0], steps[-1]) - steps[0]) * 2 + side if len(steps) > 1 else side
+    return line.cast(pl.UInt32)
+
+
+def _column(rules: Rules, bands: Sequence[Band], index: int) -> pl.Series:
+    """One slice's percentage, short then long, at each step of frequency."""
+    percents = []
+    starts = {scaled(band.from_hz, 2): band for band in bands if band.from_hz}
+    band, above = bands[0], 0
+    for step in _steps(bands):
+        band, above = (starts[step], 0) if step in starts else (band, above + 1)
+        for side, slope in ((band.short, band.short_step), (band.long, band.long_step)):
+            percents.append(int(100 * (side[index] + (slope * above if index == 0 else 0))))
+    if max(map(abs, percents)) * 100 > MAX_CHARGE_PERCENT * WHOLE_E2:
+        raise Refusal(f"pack {rules.pack}: a table's steps take it past {MAX_CHARGE_PERCENT}%: correct the step")
+    return pl.Series(percents, dtype=pl.Int64)

@@ -1,0 +1,1 @@
+"""Calculates dues, interest and letters of credit."""

@@ -1,0 +1,1 @@
+"""Calculates the energy of points and entities from meter readings."""

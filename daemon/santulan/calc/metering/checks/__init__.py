@@ -1,0 +1,1 @@
+"""Finds faults in a day of meter readings."""

@@ -1,0 +1,1 @@
+"""Calculates wheeling charges, surcharges and open-access bills."""

@@ -1,0 +1,1 @@
+"""Calculates transmission loss, peaks, tariff and bills."""

@@ -1,0 +1,109 @@
+"""FICTMTRS.CFG: a region's virtual meters, each a numbered heading and a formula over one or more lines."""
+
+import re
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from santulan.calc.metering.formula import Formula, defects, parse
+from santulan.errors import Problem, Refusal
+from santulan.files.limits import invalid, read_bytes
+from santulan.files.parsed import Parsed, refuse_problems
+from santulan.files.sheets.text import numbered_lines
+from santulan.files.values.rows import check_count, rows_from_text, shown
+from santulan.kinds.master import NOBODY, POINTS
+
+_HEADING = re.compile(r"(\s*)[0-9]+\s+([-+]?)\s*\(\s*(\w[\w-]*)\s*\)\s*([A-Za-z]\w*)?")
+_REFERENCE = re.compile(r"\(\s*(\w[\w-]*)\s*\)")
+
+
+@dataclass
+class _Entry:
+    row: int
+    point: str
+    sign: str
+    lines: list[str] = field(default_factory=list)
+    ended: bool = False
+
+
+def read_formulae(path: Path, known_points: Collection[str], skip_invalid: bool = False) -> dict[str, Parsed]:
+    """Each virtual meter as a formula point between no parties. One that depends on a refused one is refused."""
+    notes: list[str] = []
+    problems: list[Problem] = []
+    entries = _entries(path, problems, notes)
+    formulae, causes = _parsed(entries)
+    _write_out_ratios(formulae, causes, notes)
+    # A refused formula stays in, as one that fails, so that those which use it are named too.
+    failing = dict.fromkeys(causes, parse("'\0'"))
+    causes = defects(formulae | failing, known_points) | causes
+    problems += [
+        Problem(path.name, entry.row, None, f"{entry.point} {causes[entry.point]}")
+        for entry in entries
+        if entry.point in causes
+    ]
+    records: list[dict[str, str | int | None]] = [
+        {"row": entry.row, "point": entry.point, "from": NOBODY, "to": NOBODY, "formula": formulae[entry.point].text}
+        for entry in entries
+        if entry.point not in causes
+    ]
+    points = rows_from_text(path.name, POINTS, records)
+    problems = sorted(problems + points.problems, key=lambda problem: problem.row or 0)
+    refuse_problems(problems, skip_invalid)
+    return {POINTS.name: Parsed(path.name, points.rows, problems, notes)}
+
+
+def _entries(path: Path, problems: list[Problem], notes: list[str]) -> list[_Entry]:
+    entries: list[_Entry] = []
+    inside = False
+    for row, line in numbered_lines(read_bytes(path), path.name, notes):
+        word = line.strip().upper()
+        heading = _HEADING.fullmatch(line)
+        # An indented `1 -(AB-01)` is a line of a formula, not a heading with a sign.
+        heading = None if heading and heading[1] and heading[2] and not heading[4] else heading
+        if entries and inside and (heading or word == "END"):
+            entries[-1].ended = True
+        if word in ("FSTART", "START", "END"):
+            inside = word != "END"
+        elif heading and inside:
+            entries.append(_Entry(row, heading[3], heading[2]))
+        elif inside and entries and not entries[-1].ended:
+            entries[-1].lines += [line] if line.strip("-= \t") or len(word) < 3 else []
+        elif inside or heading:
+            cause = "is not under a heading like 01 (AB-91)" if inside else "is not between FSTART and END"
+            problems.append(Problem(path.name, row, None, f"{shown(line.strip())} {cause}: mend the file"))
+            check_count(problems)
+    if not entries:
+        raise invalid(path.name, "has no formula between FSTART (or START) and END: give a FICTMTRS.CFG")
+    return entries
+
+
+def _parsed(entries: list[_Entry]) -> tuple[dict[str, Formula], dict[str, str]]:
+    formulae, causes = {}, {}
+    counts = Counter(entry.point for entry in entries)
+    for entry in entries:
+        if counts[entry.point] > 1:
+            causes[entry.point] = "has more than one formula: keep one"
+        elif not entry.ended:
+            causes[entry.point] = "may be cut short, as the file has no END: fetch the file again"
+        elif entry.sign == "-":
+            causes[entry.point] = "has a minus in its heading, whose meaning is not known: put the sign in the formula"
+        else:
+            try:
+                formulae[entry.point] = parse(" ".join(" ".join(entry.lines).split()))
+            except Refusal as error:
+                causes[entry.point] = f"is refused: {error}"
+    return formulae, causes
+
+
+def _write_out_ratios(formulae: dict[str, Formula], causes: dict[str, str], notes: list[str]) -> None:
+    """A point's value is whole Wh, so a virtual meter that is a share, 0.37 say, is put into its users as text."""
+    ratios = {point: formula.text for point, formula in formulae.items() if formula.is_ratio}
+    for point, formula in list(formulae.items()):
+        if point in ratios or not (used := [name for name in formula.points if name in ratios]):
+            continue
+        try:
+            formulae[point] = parse(_REFERENCE.sub(lambda found: f"({ratios.get(found[1], found[1])})", formula.text))
+        except Refusal as error:
+            causes[point] = f"is refused: {error}"
+        notes.append(f"the ratio {', '.join(used)} was written out in the formula of {point}, so it is not rounded")

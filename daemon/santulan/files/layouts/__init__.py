@@ -1,0 +1,1 @@
+"""Finds the headers, titles and totals of a sheet."""

@@ -1,0 +1,168 @@
+"""The plain layout: a header row, then one record on each row."""
+
+import re
+from collections.abc import Iterator
+
+import polars as pl
+
+from santulan.errors import Problem
+from santulan.files.layouts import titles
+from santulan.files.layouts.headers import ALIASES, Header, check_header, check_only_header, supplied
+from santulan.files.layouts.remarks import SERIAL_HEADERS, is_aside, is_remark, is_summary, passed_over
+from santulan.files.limits import invalid
+from santulan.files.parsed import Parsed, ReadOptions
+from santulan.files.sheets.grid import Grid, letters, lines_of
+from santulan.files.values import times
+from santulan.files.values.cells import Conventions, squeezed
+from santulan.files.values.rows import contradictions, shown, typed_rows
+from santulan.kinds.model import Kind
+
+_UNIT = re.compile("[km]?(wh?|varh)|mus?|hz|k?v|rs|percent|(rs|p|paise)(per)?[km]wh")
+# An amount in a merged cell is not each row's, as a name, a ratio or a rate is.
+_AMOUNTS = ("_mwh", "_wh", "_varh", "_rs")
+
+
+def read_long(
+    grid: Grid, header: Header, kind: Kind, options: ReadOptions, conventions: Conventions
+) -> Iterator[Parsed]:
+    conventions.notes += check_header(grid.file, header, kind, options)
+    check_only_header(grid, header, kind, options)
+    _check_unit(grid.file, header, kind, options)
+    options = _with_titles(grid, header, kind, options, conventions.notes)
+    labels = {name: header.cells[place] for name, place in header.places.items()}
+    given = supplied(kind, options)
+    if grid.first["row"][-1] == header.row:
+        conventions.notes.append("there are no rows under the header")
+    repeating = [place for name, place in header.places.items() if not name.endswith(_AMOUNTS)]
+    for whole in grid.below(_last_header_row(grid, header), repeating):
+        frame = _without_numbered_totals(whole, header, conventions.notes)
+        _check_unit_column(grid.file, header, frame)
+        named = {name: _cells(frame, place) for name, place in header.places.items()}
+        named |= {name: named.get(name, pl.lit(None, pl.String)).fill_null(cell) for name, cell in given.items()}
+        cells = frame.select("row", **named)
+        parsed = typed_rows(grid.file, kind, cells, conventions, labels)
+        overruns = _split_figures(grid, header, frame, kind) + _overruns(grid, header, frame, conventions)
+        problems = list({problem.row: problem for problem in overruns}.values())
+        problems += parsed.problems + span_problems(grid.file, header, frame)
+        problems += contradictions(parsed, [name for name in given if name in labels], options)
+        if not problems:
+            yield parsed
+            continue
+        broken = frame.filter(pl.col("row").is_in([problem.row for problem in problems]))
+        asides = {row: line for row, line in lines_of(broken) if is_aside(line, header, kind)}
+        if asides:
+            remarks = titles.worded(line for line in asides.items() if is_remark(line[1]))
+            titles.check_units(grid.file, titles.above(grid, header.row) + remarks, header.places)
+            conventions.notes.append(passed_over(asides.items()))
+        problems = sorted((each for each in problems if each.row not in asides), key=lambda each: each.row or 0)
+        yield Parsed(grid.file, parsed.rows.join(broken, on="row", how="anti", maintain_order="left"), problems)
+
+
+def _with_titles(grid: Grid, header: Header, kind: Kind, options: ReadOptions, notes: list[str]) -> ReadOptions:
+    titles.check_units(grid.file, titles.above(grid, header.row), header.places)
+    unsaid = {field.header for field in kind.fields} - header.places.keys()
+    if "date" in unsaid:
+        options = titles.with_date(grid, header.row, options, notes)
+    return titles.with_revision(grid, header.row, options, notes) if "revision" in unsaid else options
+
+
+def _without_numbered_totals(frame: pl.DataFrame, header: Header, notes: list[str]) -> pl.DataFrame:
+    """A row with Total for its serial number may be sound in every other cell."""
+    if squeezed(header.cells[0]) not in ("", *SERIAL_HEADERS) or "0" not in frame.columns:
+        return frame
+    numbered = frame["0"].str.contains("^[0-9]")
+    words = frame["0"].filter(~numbered).unique()
+    if not numbered.any() or words.is_empty():
+        return frame
+    total = pl.col("0").is_in([word for word in words if is_summary(word)]).fill_null(False)
+    if totals := lines_of(frame.filter(total)):
+        notes.append(passed_over(totals))
+    return frame.filter(~total)
+
+
+def _check_unit_column(file: str, header: Header, frame: pl.DataFrame) -> None:
+    for place in header.others:
+        if squeezed(header.cells[place]) in titles.UNIT_HEADERS:
+            units = frame.select("row", unit=_cells(frame, place)).drop_nulls()
+            for row, unit in units.unique("unit", keep="first", maintain_order=True).iter_rows():
+                titles.check_units(file, [(row, unit)], header.places)
+
+
+def span_problems(file: str, header: Header, body: pl.DataFrame) -> list[Problem]:
+    """Rows whose block number and span of time disagree."""
+    problems = []
+    for place in header.others if "block" in header.places else []:
+        if squeezed(header.cells[place]) in ALIASES["block"]:
+            pairs = body.select("row", label=_cells(body, header.places["block"]), span=_cells(body, place))
+            for label, span, rows in pairs.drop_nulls().group_by("label", "span").agg("row").iter_rows():
+                try:
+                    agreed = times.parse_block(label) == times.parse_block(span)
+                except ValueError:
+                    continue
+                if not agreed:
+                    cause = f"{span!r} is not block {label}: correct one of them"
+                    problems += [Problem(file, row, header.cells[place], cause) for row in rows]
+    return problems
+
+
+def _last_header_row(grid: Grid, header: Header) -> int:
+    """A row of units under the header belongs to it, and must agree with it."""
+    for row, cells in lines_of(grid.first.filter(pl.col("row") > header.row).head(1)):
+        units = {name: squeezed(cells[place]) for name, place in header.places.items() if squeezed(cells[place])}
+        if units and all(_UNIT.fullmatch(unit) for unit in units.values()):
+            for name, unit in units.items():
+                rate = name.endswith(("rate", "price")) and re.fullmatch("p(aise)?(per)?kwh", unit)
+                if unit != name.rpartition("_")[2] and not rate:
+                    label, written = header.cells[header.places[name]], cells[header.places[name]]
+                    raise invalid(grid.file, f"{written!r} is not the unit of {name}: convert the figures", row, label)
+            return row
+    return header.row
+
+
+def _cells(frame: pl.DataFrame, place: int) -> pl.Expr:
+    return pl.col(str(place)) if str(place) in frame.columns else pl.lit(None, pl.String)
+
+
+def _check_unit(file: str, header: Header, kind: Kind, options: ReadOptions) -> None:
+    for field in kind.fields:
+        other = field.header if options.unit == "mw" else field.power
+        if field.power and options.unit and other in header.places:
+            cause = f"contradicts --unit {options.unit}: leave the option out, or correct the header"
+            raise invalid(file, cause, header.row, header.cells[header.places[other]])
+
+
+def _overruns(grid: Grid, header: Header, frame: pl.DataFrame, conventions: Conventions) -> list[Problem]:
+    """Cells under no header. In a CSV, those past the last header mean that a comma has split a value."""
+    last = max(place for place, cell in enumerate(header.cells) if cell)
+    problems: dict[int, Problem] = {}
+    for place in range(frame.width - 1):
+        if (place <= last and header.cells[place]) or not frame[str(place)].count():
+            continue
+        if place > last and grid.separator:
+            for row, cell in frame.select("row", str(place)).drop_nulls().iter_rows():
+                cause = f"{shown(cell)} is past the last header: quote any value with a {grid.separator!r} in it"
+                problems.setdefault(row, Problem(grid.file, row, letters(place), cause + ", or add a header"))
+        else:
+            conventions.notes.append(f"column {letters(place)} has no header and was ignored")
+    return list(problems.values())
+
+
+def _split_figures(grid: Grid, header: Header, frame: pl.DataFrame, kind: Kind) -> list[Problem]:
+    """Rows in which an unquoted 1,234.5 has pushed only a blank past the last header."""
+    longer = grid.longer_rows(header.row)
+    if longer.is_empty():
+        return []
+    numbers = {name for field in kind.fields if field.type == "number" for name in (field.header, field.power)}
+    split = [
+        pl.when(
+            _cells(frame, place).str.contains("^-?[1-9][0-9]{0,2}$"),
+            _cells(frame, place + 1).str.contains(r"^([0-9]{2}|[0-9]{3}(\.[0-9]+)?)$"),
+        ).then(pl.lit(header.cells[place]))
+        for name, place in header.places.items()
+        if name in numbers
+    ]
+    rows = frame.join(longer, on="row").select("row", "commas", label=pl.coalesce(*split, pl.lit(None, pl.String)))
+    # One such row without a figure that could be split shows that the file just ends its rows with commas.
+    suspects = rows.filter(pl.col("label").is_not_null().all().over("commas"))
+    cause = "may be split at a comma, as the row has more cells than the header: quote the figure, or drop the comma"
+    return [Problem(grid.file, row, label, cause) for row, _, label in suspects.iter_rows()]

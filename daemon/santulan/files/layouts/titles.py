@@ -1,0 +1,117 @@
+"""What a sheet says in words, above or below its table: its unit, its day and its revision."""
+
+import re
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
+
+from santulan.files.limits import invalid
+from santulan.files.parsed import ReadOptions
+from santulan.files.sheets.grid import Grid, Line
+from santulan.files.values import times
+
+_LONGEST = 1000
+_ENERGY = r"mw|mwhr?s?|kwh?|gwh?|mus?|lus?"
+_MONTH = r" ?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
+# "2 x 500 MW" and "Capacity (MW): 50" describe a plant, and "Rs/MWh" a price.
+_UNIT = re.compile(
+    rf"(?<![a-z0-9/])(?<![0-9/] )(?<!per )({_ENERGY})(?![a-z0-9])"
+    rf"(?![)\]]? ?[:=]? ?[0-9][0-9,]*+(?:\.[0-9]++)?+(?![-/.]|st|nd|rd|th|{_MONTH}))",
+    re.IGNORECASE,
+)
+_STATED = r"(?:\bin |\bunits? ?[:=-]? ?|[(\[]|^)"
+_RUPEES = r"(?:rs\.?|inr|rupees|\u20b9)"
+_PRICE = re.compile(rf"{_STATED}({_RUPEES}|p|paise) ?(?:/|per) ?([km]wh|unit)\b")
+_MULTIPLE = re.compile(rf"{_STATED}(?:{_RUPEES} ?)?(lakh|lac|crore|thousand|million)s?\b(?! ?(?:units|[km]wh))")
+_WATT_HOURS = re.compile(rf"{_STATED}wh\b")
+_OF_TOTALS = re.compile(r"\btotals?\b[^,;]*")
+_A_DATE = r"[0-9]\w*[-/. ]\w+[-/., ]+[0-9]{2,4}\b"
+_DATE = re.compile(rf"(?:^(?:schedule )?date|\b(for)(?: the day| date)?)\W+({_A_DATE})(.*)", re.IGNORECASE)
+_REVISION = re.compile(
+    rf"\brev(?:ision)?[ .]*(?:no|number)?[ .:=#-]*([0-9]{{1,4}})(?!\w|[-/.:]\w|{_MONTH})", re.IGNORECASE
+)
+UNIT_HEADERS = ("unit", "units", "uom")
+
+
+def worded(lines: Iterable[Line]) -> list[tuple[int, str]]:
+    return [(row, " ".join(" ".join(cells).split())[:_LONGEST]) for row, cells in lines]
+
+
+def above(grid: Grid, header_row: int) -> list[tuple[int, str]]:
+    return worded(line for line in grid.head if line[0] < header_row)
+
+
+def _spelt(unit: str) -> str:
+    return re.sub("(?<=mwh).+", "", unit.lower())
+
+
+def units_named(cells: Iterable[str]) -> set[str]:
+    return {_spelt(unit) for cell in cells for unit in _UNIT.findall(cell)}
+
+
+def _units_stated(text: str) -> dict[str, set[str]]:
+    """The units that a text gives for figures, as in "in MW" or "(Rs/MWh)", by what they measure."""
+    text = _OF_TOTALS.sub("", text.lower())
+    energy = {_spelt(found[1]) for found in _UNIT.finditer(text) if re.search(_STATED + "$", text[: found.start()])}
+    prices = {
+        f"{'paise' if coin.startswith('p') else 'Rs'}/{'MWh' if per == 'mwh' else 'kWh'}"
+        for coin, per in _PRICE.findall(text)
+    }
+    watt_hours = {"wh"} if _WATT_HOURS.search(text) else set()
+    return {"energy": energy | watt_hours, "price": prices, "money": set(_MULTIPLE.findall(text))}
+
+
+def _unit_of(header: str) -> tuple[str, str]:
+    ending = header.rpartition("_")[2]
+    if ending in ("rate", "price"):
+        return "price", "paise/kWh"
+    return {"rs": "money", "mw": "energy", "mwh": "energy", "wh": "energy"}.get(ending, ""), ending
+
+
+def check_units(file: str, texts: Sequence[tuple[int, str]], headers: Collection[str]) -> None:
+    """Refuse a file whose own words give another unit than that of every column that they can mean."""
+    stated = [(row, _units_stated(text)) for row, text in texts]
+    for measure in ("energy", "price", "money"):
+        held = {unit: header for header in headers for of, unit in [_unit_of(header)] if of == measure}
+        said = {unit: row for row, units in reversed(stated) for unit in sorted(units[measure])}
+        if held and said and not said.keys() & held.keys():
+            (unit, row), (own, header) = said.popitem(), next(iter(held.items()))
+            cause = f"says that figures are in {unit}, but {header} is in {own}"
+            raise invalid(file, f"{cause}: convert them, or correct the header, --unit or these words", row)
+
+
+def with_date(grid: Grid, header_row: int, options: ReadOptions, notes: list[str]) -> ReadOptions:
+    """The options for a sheet without dates of its own, with the day that its title names."""
+    titles = above(grid, header_row)
+    found = [(row, match) for row, title in titles if (match := _DATE.search(title))]
+    # A second date after the first makes it a period, not a day.
+    if len(found) != 1 or not times.is_date(found[0][1][2]) or re.search(r"[0-9][-/. ]\w+[-/. ][0-9]", found[0][1][3]):
+        return options
+    row, match = found[0]
+    day, is_for = times.parse_date(match[2]), bool(match[1])
+    if options.date not in (None, day):
+        if is_for:
+            cause = f"is for {day}, but --date says {options.date}: correct the option or the title"
+            raise invalid(grid.file, cause, row)
+        notes.append(f"row {row} has the date {day}, but the file was loaded for {options.date}, as --date says")
+    # Beside another date, a bare "Date:" may be the day on which the sheet was printed.
+    named = {
+        times.parse_date(text) for _, title in titles for text in re.findall(_A_DATE, title) if times.is_date(text)
+    }
+    if options.date or (not is_for and named - {day}):
+        return options
+    return replace(options, date=day)
+
+
+def with_revision(grid: Grid, header_row: int, options: ReadOptions, notes: list[str]) -> ReadOptions:
+    """The options for a sheet without a column of revisions, with the one that its title names."""
+    found = {int(number): row for row, title in above(grid, header_row) for number in _REVISION.findall(title)}
+    if not found or options.revision in found:
+        return options
+    revision, row = found.popitem()
+    if options.revision is not None:
+        cause = f"is revision {revision}, but --revision says {options.revision}: correct the option or the title"
+        raise invalid(grid.file, cause, row)
+    if found:
+        raise invalid(grid.file, "names several revisions above its table: say which it is with --revision", row)
+    notes.append(f"the revision, {revision}, was taken from the title")
+    return replace(options, revision=revision)

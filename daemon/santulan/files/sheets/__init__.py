@@ -1,0 +1,1 @@
+"""Turns text files and workbooks into grids of cells."""

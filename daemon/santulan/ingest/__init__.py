@@ -1,0 +1,1 @@
+"""Takes readings from the drivers to the database."""

@@ -1,0 +1,178 @@
+"""Sorts what drivers deliver into rows to store, data to keep with a reason, and events. No energy is moved."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, date, datetime, timedelta
+from decimal import Decimal
+from itertools import groupby
+from typing import NamedTuple
+
+import polars as pl
+
+from santulan.accounts.metering.imports import CLOCK_GRACE
+from santulan.blocks import BLOCK, BLOCKS_PER_DAY, IST, block_start
+from santulan.kinds.inputs import READINGS
+from santulan.output.plain import to_json
+from santulan.store.ingest import Cause, ContentRefused, Rejection
+from santulan_drivers.readings import Batch, Event, Reading
+
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_MICROSECOND = timedelta(microseconds=1)
+_BLOCK = BLOCK // _MICROSECOND
+_FIRST_MIDNIGHT = (block_start(date(1970, 1, 1)) - _EPOCH) // _MICROSECOND
+_MEASURES = [field for field in READINGS.fields if field.type == "number" and field.column in Reading._fields]
+_SCHEMA = {name: READINGS.schema.get(name, pl.Int64()) for name in (*Reading._fields, "received")}
+_ENERGY, _MAINS = _MEASURES[:4], _MEASURES[4:]
+
+
+def _outside(column: str, low: Decimal | int | None, high: Decimal | int | None) -> pl.Expr:
+    return ~pl.col(column).is_between(int(1000 * (low or 0)), int(1000 * (high or 0))).fill_null(True)
+
+
+_OUTSIDE = {f.column: _outside(f.column, f.low, f.high) for f in _MEASURES}
+_CAUSE = (
+    pl.when((pl.col("start") - _FIRST_MIDNIGHT) % _BLOCK != 0)
+    .then(pl.lit("misaligned"))
+    .when(pl.col("start") + _BLOCK > pl.col("received") + CLOCK_GRACE // _MICROSECOND)
+    .then(pl.lit("future"))
+    .when(pl.any_horizontal(_OUTSIDE[f.column] for f in _ENERGY))
+    .then(pl.lit("out_of_range"))
+    .when(pl.col("meter_id").is_null())
+    .then(pl.lit("unknown_meter"))
+)
+_REASONS: dict[Cause, str] = {
+    "misaligned": "the stamp {start} is not the start of a block: set the meter's clock",
+    "future": "the block stamped {start} had not ended at {received}: set the meter's clock",
+    "out_of_range": "the energy of the block stamped {start} is out of range: check the profile's scale",
+    "unknown_meter": "{meter} is not among the meters: import it, and these blocks are stored",
+}
+_EVENT_KINDS: dict[Cause, str] = {"misaligned": "clock_misaligned", "future": "clock_future"}
+
+
+class Parcel(NamedTuple):
+    """A driver's batch, with the time at which the daemon took it."""
+
+    driver: str
+    received_at: datetime
+    batch: Batch
+
+    @property
+    def size(self) -> int:
+        return self.batch.size
+
+
+@dataclass
+class Screened:
+    rows: pl.DataFrame  # What `store.readings.save` takes.
+    heard: pl.DataFrame  # What `store.ingest.note_heard` takes.
+    rejections: list[Rejection] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    rejected_readings: int = 0
+
+
+def screen(driver: str, parcels: Sequence[Parcel], known: pl.DataFrame) -> Screened:
+    """Sound readings are handled as columns; only the unsound cost any work of their own."""
+    readings = [reading for parcel in parcels for reading in parcel.batch.readings]
+    judged = _frame(readings, parcels).lazy().join(known.lazy(), on="meter", how="left", maintain_order="left")
+    mains = pl.any_horizontal(_OUTSIDE[f.column] for f in _MAINS)
+    frame = judged.with_columns(cause=_CAUSE, odd_mains=mains).with_row_index("at").collect()
+    screened = Screened(_rows(frame), _heard(frame, driver), rejected_readings=frame["cause"].count())
+    for parcel in parcels:
+        screened.rejections += [Rejection(*r, parcel.received_at, driver, "bad_payload") for r in parcel.batch.rejected]
+        screened.events += parcel.batch.events
+    if screened.rejected_readings:
+        _reject(screened, driver, readings, frame)
+    if frame["odd_mains"].any():
+        odd = frame.filter("odd_mains", pl.col("cause").is_null())["at"]
+        screened.events += [_odd_mains(readings[at]) for at in odd]
+    return screened
+
+
+def _frame(readings: list[Reading], parcels: Sequence[Parcel]) -> pl.DataFrame:
+    if not readings:
+        return pl.DataFrame(schema=_SCHEMA)
+    meters, starts, *values = zip(*readings, strict=True)
+    received: list[int] = []
+    for parcel in parcels:
+        received += [(parcel.received_at - _EPOCH) // _MICROSECOND] * len(parcel.batch.readings)
+    try:
+        microseconds = {start: (start - _EPOCH) // _MICROSECOND for start in set(starts)}
+        columns = [meters, list(map(microseconds.__getitem__, starts)), *values, received]
+        return pl.DataFrame(
+            [pl.Series(name, c, dtype) for (name, dtype), c in zip(_SCHEMA.items(), columns, strict=True)]
+        )
+    except (TypeError, ValueError, OverflowError):
+        raise ContentRefused("a value does not fit its column") from None
+
+
+def _rows(frame: pl.DataFrame) -> pl.DataFrame:
+    """A frequency or voltage that cannot be true is left blank: it must not cost the block its energy."""
+    slot = (pl.col("start") - _FIRST_MIDNIGHT) // _BLOCK
+    rows = frame.lazy().filter(pl.col("cause").is_null())
+    return rows.with_columns(
+        *(pl.when(~_OUTSIDE[f.column]).then(f.column) for f in _MAINS),
+        date=(slot // BLOCKS_PER_DAY).cast(pl.Date),
+        block=(slot % BLOCKS_PER_DAY + 1).cast(READINGS.schema["block"]),
+        marks=pl.lit(None, pl.String),
+    ).collect()
+
+
+def _heard(frame: pl.DataFrame, driver: str) -> pl.DataFrame:
+    """A message about a polled meter must not move its cursor, or the poll would pass over blocks."""
+    moves = pl.col("cause").is_null() & (~pl.col("polled") | (driver == "modbus"))
+    known = frame.lazy().drop_nulls("meter_id").with_columns(start=pl.when(moves).then("start"))
+    newest = known.group_by("meter_id").agg(last_start=pl.col("start").max(), seen_at=pl.col("received").max())
+    return newest.with_columns(pl.col("last_start", "seen_at") // 10**6).collect()
+
+
+def _reject(screened: Screened, driver: str, readings: list[Reading], frame: pl.DataFrame) -> None:
+    unsound = frame.drop_nulls("cause").select("meter", "cause", "received", "meter_id", "at").sort(pl.all())
+    for (meter, cause, microseconds, meter_id), rows in groupby(unsound.iter_rows(), lambda row: row[:4]):
+        received_at = _EPOCH + microseconds * _MICROSECOND
+        for own in _by_day([readings[row[-1]] for row in rows]):
+            reason = _REASONS[cause].format(meter=meter, start=_shown(own[0].start), received=_shown(received_at))
+            screened.rejections.append(Rejection(meter, driver, payload(own), reason, received_at, driver, cause))
+            if meter_id is not None and cause in _EVENT_KINDS:
+                screened.events += [_clock_event(reading, cause, received_at) for reading in own]
+
+
+def kept_readings(parcel: Parcel, readings: list[Reading], reason: str, cause: Cause) -> list[Rejection]:
+    """Some of one meter's readings, as rows to keep among the rejected."""
+    driver, received_at, _ = parcel
+    return [
+        Rejection(own[0].meter, driver, payload(own), reason, received_at, driver, cause) for own in _by_day(readings)
+    ]
+
+
+def _by_day(readings: list[Reading]) -> Iterator[list[Reading]]:
+    """A day's worth at a time, which always fits in a kept payload."""
+    return (readings[at : at + BLOCKS_PER_DAY] for at in range(0, len(readings), BLOCKS_PER_DAY))
+
+
+def _clock_event(reading: Reading, cause: Cause, received_at: datetime) -> Event:
+    """Dated at the block that it concerns, so that it shows on that day's statement."""
+    reason = _REASONS[cause].format(start=_shown(reading.start), received=_shown(received_at))
+    return Event(reading.meter, min(reading.start, received_at), _EVENT_KINDS[cause], reason)
+
+
+def _odd_mains(reading: Reading) -> Event:
+    given = f"{reading.frequency_millihz} mHz, {reading.voltage_v} V"
+    return Event(
+        reading.meter, reading.start, "out_of_range", f"an impossible frequency or voltage is left blank ({given})"
+    )
+
+
+def _shown(moment: datetime) -> str:
+    return moment.astimezone(IST).replace(tzinfo=None).isoformat(" ")
+
+
+def payload(readings: Sequence[Reading]) -> bytes:
+    """Readings in the standard MQTT form, which a person can read and a replay can decode."""
+    blocks = []
+    for reading in readings:
+        values = ((f.header, getattr(reading, f.column)) for f in _MEASURES)
+        numbers = {header: Decimal(f"{value}e-3") for header, value in values if value is not None}
+        blocks.append(
+            {"start": reading.start.isoformat(), **numbers} | ({"estimated": True} if reading.estimated else {})
+        )
+    return to_json(blocks).encode()

@@ -1,1 +1,0 @@
-"""From meter readings to the energy of points and entities. Pure."""

@@ -1,0 +1,1 @@
+"""Writes tables as text, web pages and workbooks."""

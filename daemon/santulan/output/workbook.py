@@ -1,0 +1,188 @@
+"""Tables as an XLSX workbook, with real numbers in the cells and users' text never run as a formula."""
+
+import re
+import textwrap
+from bisect import bisect_right
+from collections.abc import Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
+
+from santulan.blocks import IST
+from santulan.errors import Refusal
+from santulan.output.plain import for_people, total_row
+from santulan.tables import Table
+
+SHEET_ROWS = 1_048_576
+_NAME_LENGTH = 31
+_WIDEST = 60
+_LINE_POINTS, _HEADING_POINTS, _TALLEST_POINTS = 15, 48, 409
+_COMMA_FROM = [10**digits for digits in range(3, 17, 2)]
+_BOXED = {"border": 1, "border_color": "#BBBBBB"}
+
+
+def write_workbook(tables: Sequence[Table], path: Path, heading: Sequence[str] = ()) -> None:
+    """Tables of the same name go one below another on one sheet. `heading` opens each sheet."""
+    sheets: dict[str, list[Table]] = {}
+    for table in tables:
+        sheets.setdefault(table.name, []).append(table)
+    for name, stacked in sheets.items():
+        if sum(t.rows.height + len(t.footer) + len(t.notes) + 5 for t in stacked) + len(heading) > SHEET_ROWS:
+            raise Refusal(f"{name} has more rows than a sheet holds: write CSV, or narrow it with --entity")
+    try:
+        with xlsxwriter.Workbook(str(path), {"constant_memory": True}) as book:
+            taken: set[str] = set()
+            style = cache(lambda **properties: book.add_format({"valign": "top", **properties}))
+            for name, stacked in sheets.items():
+                _Sheet(book.add_worksheet(_sheet_name(name, taken)), style).write(heading, stacked)
+    except FileCreateError as error:
+        raise Refusal(f"{path} cannot be written: {error}") from None
+
+
+def _sheet_name(name: str, taken: set[str]) -> str:
+    stem = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", "_", name)[:_NAME_LENGTH] or "table"
+    chosen, count = stem, 1
+    while chosen.lower() in taken | {"history"}:
+        count += 1
+        chosen = f"{stem[: _NAME_LENGTH - 6]} {count}"
+    taken.add(chosen.lower())
+    return chosen
+
+
+def _number_format(commas: int, places: int) -> str:
+    """Indian grouping. A format cannot group by twos, so it spells out as many commas as a number needs."""
+    return "##\\," * commas + "##0" + ("." + "0" * places if places else "")
+
+
+def _commas(value: int | Decimal) -> int:
+    return bisect_right(_COMMA_FROM, abs(int(value)))
+
+
+class _Sheet:
+    def __init__(self, sheet: Any, style: Any) -> None:
+        self.sheet, self.style, self.row = sheet, style, 0
+
+    def write(self, heading: Sequence[str], tables: Sequence[Table]) -> None:
+        self.sheet.set_paper(9)  # A4
+        self.sheet.set_landscape()
+        self.sheet.fit_to_pages(1, 0)
+        self.sheet.hide_gridlines(2)
+        self.sheet.set_footer("&L&A&RPage &P of &N")
+        self.widths = [max(widths) for widths in zip(*map(_widths, tables), strict=False)]
+        for column, width in enumerate(self.widths):
+            self.sheet.set_column(column, column, width)
+        for line in heading:
+            self._text(line, font_color="#555555")
+        if len(tables) == 1:
+            self.sheet.freeze_panes(self.row + 2, 1)
+        if all(table.rows.columns == tables[0].rows.columns for table in tables):
+            self.sheet.repeat_rows(self.row + 1)
+        breaks = []
+        for table in tables:
+            self._table(table)
+            self.row += 1
+            breaks.append(self.row)
+        self.sheet.set_h_pagebreaks(breaks[:-1])
+
+    def _text(self, text: str, **properties: Any) -> None:
+        self._cell(0, text, **properties)
+        self.row += 1
+
+    def _table(self, table: Table) -> None:
+        self._text(table.title, bold=True, font_size=13)
+        headings = [table.heading(name) for name in table.rows.columns]
+        self.sheet.set_row(self.row, max(_HEADING_POINTS, self._height(headings)))
+        self._cells(headings, bold=True, text_wrap=True, align="center", bg_color="#DDE5EE")
+        self._body(table.rows)
+        if total := total_row(table):
+            self._cells(total, bold=True, bg_color="#F2F2F2")
+        for label, value in table.footer:
+            self._cell(0, label)
+            self._cell(self._column_past(len(label)), "not known" if value is None else value, bold=True)
+            self.row += 1
+        for note in table.notes:
+            self._note(note)
+
+    def _body(self, rows: pl.DataFrame) -> None:
+        """Numbers are nearly all of a workbook, so their styles are looked up once for each column."""
+        styles = [self._number_styles(column) if column.dtype.is_numeric() else None for column in rows.iter_columns()]
+        blank, wraps = self.style(text_wrap=True, **_BOXED), max(self.widths, default=0) > _WIDEST
+        for values in rows.iter_rows():
+            if wraps and (height := self._height(values)) > _LINE_POINTS:
+                self.sheet.set_row(self.row, height)
+            for column, (value, by_commas) in enumerate(zip(values, styles, strict=True)):
+                if value is None:
+                    self.sheet.write_blank(self.row, column, None, blank)
+                elif by_commas:
+                    self.sheet.write_number(self.row, column, value, by_commas[_commas(value)])
+                else:
+                    self._cell(column, value, text_wrap=True, **_BOXED)
+            self.row += 1
+
+    def _height(self, values: Sequence[Any]) -> int:
+        """Of a row whose text wraps. Not every spreadsheet fits a row to its text on opening."""
+        texts = ((value, width) for value, width in zip(values, self.widths, strict=False) if isinstance(value, str))
+        lines = max((len(textwrap.wrap(text, width - 2)) for text, width in texts), default=1)
+        return min(lines * _LINE_POINTS, _TALLEST_POINTS)
+
+    def _number_styles(self, column: pl.Series) -> list[Any]:
+        places = column.dtype.scale if isinstance(column.dtype, pl.Decimal) else 0
+        return [self.style(num_format=_number_format(n, places), **_BOXED) for n in range(len(_COMMA_FROM) + 1)]
+
+    def _column_past(self, characters: int) -> int:
+        """The first column that a label of this length does not run into, and at least the one for most labels."""
+        room = 0
+        for column, width in enumerate(self.widths):
+            room += width
+            if room >= max(characters, 40):
+                return column + 1
+        return len(self.widths)
+
+    def _note(self, note: str) -> None:
+        style = self.style(italic=True, text_wrap=True)
+        self.sheet.set_row(self.row, 15 * (len(note) // max(sum(self.widths), 1) + 1))
+        if len(self.widths) > 1:
+            self.sheet.merge_range(self.row, 0, self.row, len(self.widths) - 1, "", style)
+        self.sheet.write_string(self.row, 0, note, style)
+        self.row += 1
+
+    def _cells(self, values: Sequence[Any], **properties: Any) -> None:
+        for column, value in enumerate(values):
+            self._cell(column, value, **_BOXED, **properties)
+        self.row += 1
+
+    def _cell(self, column: int, value: Any, **properties: Any) -> None:
+        at = self.row, column
+        if value is None:
+            self.sheet.write_blank(*at, None, self.style(**properties))
+        elif isinstance(value, int | Decimal) and not isinstance(value, bool):
+            shown = _number_format(_commas(value), len(f"{Decimal(value):f}".partition(".")[2]))
+            self.sheet.write_number(*at, value, self.style(num_format=shown, **properties))
+        elif isinstance(value, datetime):
+            local = value.astimezone(IST).replace(tzinfo=None)
+            self.sheet.write_datetime(*at, local, self.style(num_format="yyyy-mm-dd hh:mm", **properties))
+        elif isinstance(value, date):
+            self.sheet.write_datetime(*at, value, self.style(num_format="yyyy-mm-dd", **properties))
+        else:
+            self.sheet.write_string(*at, for_people(value), self.style(**properties))
+
+
+def _widths(table: Table) -> list[int]:
+    """Wide enough for every number, since a spreadsheet hides one that does not fit."""
+    total = total_row(table) or [None] * table.rows.width
+    return [
+        min(_WIDEST, max(9, _longest(column), len(for_people(summed)), *map(len, table.heading(column.name).split())))
+        + 3
+        for column, summed in zip(table.rows.iter_columns(), total, strict=True)
+    ]
+
+
+def _longest(column: pl.Series) -> int:
+    candidates = (column.min(), column.max()) if column.dtype.is_numeric() else set(column.to_list())
+    return max((len(for_people(value)) for value in candidates), default=0)

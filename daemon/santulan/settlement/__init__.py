@@ -1,1 +1,0 @@
-"""Deviation, sign-change, reactive, availability, fund and LC calculations. Pure."""

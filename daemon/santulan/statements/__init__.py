@@ -1,1 +1,0 @@
-"""Tables written as text, CSV, JSON, XLSX and HTML."""

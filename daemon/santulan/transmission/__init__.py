@@ -1,1 +1,0 @@
-"""Transmission loss, peaks, tariff and open access. Pure."""
