@@ -12,9 +12,12 @@ from typing import Any
 def install(table: Mapping[str, str]) -> None:
     """Make each old name in the table lead to the new name beside it.
 
-    An entry is a module (`a.old`: `a.new`), a name in a module (`a.new:old`: `a.other:new`), or a method or
-    property of a class (`a.new:Class.old`: `new`). A name is listed under the present path of its old module.
-    An empty value keeps a package that now holds only old paths.
+    | Entry | Meaning |
+    | "a.old": "a.new" | A module has moved |
+    | "a.old": "" | A package now holds only old paths |
+    | "a.new:old": "new" | A name has changed. It is listed under the present path of its module |
+    | "a.new:old": "a.other:new" | A name has moved to another module |
+    | "a.new:Class.old": "new" | A method or a property has a new name |
     """
     sys.meta_path.insert(0, _Finder(table))
 
@@ -56,18 +59,14 @@ class _WithOldNames(SourceFileLoader):
             owner, _, member = old.rpartition(".")
             if owner:
                 setattr(getattr(module, owner), member, vars(getattr(module, owner))[new])
-            elif new.startswith(f"{self.name}:"):
-                setattr(module, old, _resolve(new))
+            elif ":" not in new:
+                setattr(module, old, getattr(module, new))
         # A name that left its module is found only when asked for, because its new module may import this one.
         vars(module)["__getattr__"] = partial(_moved_name, self.name, self._names)
 
 
 def _moved_name(module: str, names: Mapping[str, str], name: str) -> Any:
-    if name not in names:
+    if ":" not in names.get(name, ""):
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
-    return _resolve(names[name])
-
-
-def _resolve(path: str) -> Any:
-    module, _, name = path.partition(":")
-    return getattr(import_module(module), name)
+    new_module, _, new_name = names[name].partition(":")
+    return getattr(import_module(new_module), new_name)

@@ -32,18 +32,18 @@ def apache_desk(tmp_path):
         ("3.0.0-dev", "timescale", None),
     ],
 )
-def test_fault_26_compression_needs_the_licence_and_a_version_that_keeps_late_rows(version, licence, cause):
+def test_compression_needs_the_licence_and_a_version_that_keeps_late_rows(version, licence, cause):
     found = compression.obstacle(version, licence)
     assert cause in found if cause else found is None
 
 
-def test_fault_26_the_revision_window_cannot_be_shorter_than_two_months(tmp_path):
+def test_the_revision_window_cannot_be_shorter_than_two_months(tmp_path):
     (tmp_path / "santulan.toml").write_text("[database]\nrevision_window_days = 7")
     with pytest.raises(Refusal, match=r"revision_window_days: .* 62"):
         list(set_up(tmp_path))
 
 
-def test_fault_26_init_sets_no_policy_on_the_apache_edition_and_a_late_row_is_kept(apache_desk):
+def test_init_sets_no_policy_on_the_apache_edition_and_a_late_row_is_kept(apache_desk):
     add_meters(apache_desk, "M")
     apache_desk.load("readings", READINGS, "M,2020-01-01,1,1,0")
     assert "not compressed: TimescaleDB's apache edition" in list(set_up(apache_desk.home))[-1]

@@ -44,13 +44,13 @@ def test_the_dashboards_are_what_the_generator_gives():
     assert committed == generate.documents(), "run: python -m deploy.grafana.generate"
 
 
-def test_fault_27_dashboards_keep_indian_time_and_group_by_no_utc_day():
+def test_dashboards_keep_indian_time_and_group_by_no_utc_day():
     for board in dashboards():
         assert (board["timezone"], board["weekStart"]) == ("Asia/Kolkata", "monday")
         assert not re.search(r"time_bucket|date_trunc|__timeGroup|::date|current_date|time zone", json.dumps(board))
 
 
-def test_fault_30_dashboards_name_the_provisioned_data_sources_by_uid():
+def test_dashboards_name_the_provisioned_data_sources_by_uid():
     sources = load("grafana/provisioning/datasources/santulan.yml")["datasources"]
     named = {source["uid"]: {"type": source["type"], "uid": source["uid"]} for source in sources}
     (postgres,) = (source for source in sources if "postgres" in source["type"])

@@ -5,7 +5,7 @@ import psycopg
 import pytest
 
 from santulan.accounts.engine.settle import settle
-from santulan.accounts.fund import operations as fund_acts
+from santulan.accounts.fund import operations
 from santulan.accounts.metering import checks_run as validation
 from santulan.accounts.metering import review
 from santulan.blocks import DAY
@@ -52,8 +52,8 @@ def worked(each_server_url, tmp_path_factory):
             settle(desk.site, DEVIATION, WEEK)
             issue(desk.site, DEVIATION, WEEK)
             receive(desk, "UTR1,BUYER,2025-08-06,5000")
-            fund_acts.adjust(desk.site, "SELLER", 100_000, "opening balance", ["A", "B"], book="deviation")
-            fund_acts.pay_out(desk.site, "SELLER", None, "UTR2", ["A", "B"])
+            operations.adjust(desk.site, "SELLER", 100_000, "opening balance", ["A", "B"], book="deviation")
+            operations.pay_out(desk.site, "SELLER", None, "UTR2", ["A", "B"])
             desk.load("readings", READINGS, "B-CHECK,2025-07-28,1,126,0")
             review.decide(desk.site, "B-CHECK", MONDAY, [1], False, "under test")
             assert not validation.validate_due(desk.site).failed

@@ -16,7 +16,7 @@ from tests.support.small_site import MONDAY, READINGS, WEEK, load_week
 
 
 @pytest.mark.parametrize("zone", ["UTC", "Asia/Kolkata", "America/Los_Angeles"])
-def test_fault_27_a_day_starts_at_indian_midnight_in_any_session(desk, zone):
+def test_a_day_starts_at_indian_midnight_in_any_session(desk, zone):
     rows = "M,2025-07-27,96,1,0", "M,2025-07-28,1,2,0", "M,2025-07-28,23,4,0", "M,2025-07-28,96,8,0"
     add_meters(desk, "M")
     desk.load("readings", READINGS, *rows)

@@ -39,7 +39,7 @@ async def test_batches_that_arrive_together_share_a_commit(desk):
     assert query(desk.url, "select count(*), count(distinct change_id) from readings") == [(30, 1)]
 
 
-async def test_fault_16_bad_payloads_are_kept_and_acknowledged(desk, mosquitto):
+async def test_bad_payloads_are_kept_and_acknowledged(desk, mosquitto):
     add_meters(desk, "A")
     desk.configure(quick_settings(mosquitto.url))
     async with running(desk.site):
@@ -55,7 +55,7 @@ async def test_fault_16_bad_payloads_are_kept_and_acknowledged(desk, mosquitto):
         assert scrape(daemon.address)["rejections_total bad_payload mqtt"] == 0  # None came again.
 
 
-async def test_fault_19_a_retained_message_is_no_sign_of_life_and_undoes_no_correction(desk, mosquitto):
+async def test_a_retained_message_is_no_sign_of_life_and_undoes_no_correction(desk, mosquitto):
     add_meters(desk, "A")
     Intake(desk.site).commit([parcel(desk, reading("A", 1, 5000))])
     seen_at = desk.time

@@ -89,7 +89,7 @@ def test_only_a_meters_own_driver_moves_its_cursor(desk):
         assert ingest.cursors(connection, ["A", "B"]) == {"A": start(5)}
 
 
-def test_fault_16_content_that_the_database_refuses_is_singled_out(desk):
+def test_content_that_the_database_refuses_is_singled_out(desk):
     add_meters(desk, "A")
     query(desk.url, "alter table readings add constraint lucky check (forward_milliwh <> 13)")
     batch = [reading("A", n, n) for n in range(1, 21)] + [reading("A", 21, 2**70)]
@@ -104,7 +104,7 @@ def test_fault_16_content_that_the_database_refuses_is_singled_out(desk):
     assert (count(desk.url, "readings"), count(desk.url, "rejected")) == (20, 1)
 
 
-def test_fault_16_a_flood_of_rubbish_is_bounded_and_evicts_only_rubbish(desk):
+def test_a_flood_of_rubbish_is_bounded_and_evicts_only_rubbish(desk):
     desk.configure("[daemon]\nrejected_rows = 5")
     commit(desk, reading("NEW", 1))
     rubbish = [Rejected(None, "a\0\udc80", b"%d" % n + bytes(100_000), "not JSON") for n in range(10, 30)]

@@ -4,21 +4,21 @@ from datetime import timedelta
 import pytest
 
 from santulan.errors import Refusal
-from santulan.ingest.screening import Parcel
+from santulan.ingest.screening import ReceivedBatch
 from santulan.ingest.spool import Spool, SpoolFull
 from santulan_drivers.readings import Baseline, Batch, Device, Event, Rejected
 from tests.service.rig import MIDNIGHT, reading
 
 
 def one(block):
-    return Parcel("mqtt", MIDNIGHT, Batch([reading("A", block)]))
+    return ReceivedBatch("mqtt", MIDNIGHT, Batch([reading("A", block)]))
 
 
 def test_the_next_process_gets_back_exactly_what_was_written_in_order(tmp_path):
     odd = reading("मीटर", 1, 2**53 + 1, start=MIDNIGHT + timedelta(microseconds=1), estimated=True)
     batch = Batch([odd], [Rejected(None, "t\udc80", bytes(range(256)), "why")], [Event("A", MIDNIGHT, "k", "d")], True)
     batch.baselines = [Baseline(Device("A", "unit 1"), None, "{}", MIDNIGHT, [odd])]
-    parcels = [Parcel("modbus", MIDNIGHT, batch), *map(one, range(1, 12))]
+    parcels = [ReceivedBatch("modbus", MIDNIGHT, batch), *map(one, range(1, 12))]
     spool = Spool(tmp_path, 1 << 20)
     for parcel in parcels:
         spool.append([parcel])

@@ -12,7 +12,7 @@ import pytest
 from santulan.accounts.deviation.weekly import DEVIATION
 from santulan.accounts.engine.settle import settle
 from santulan.accounts.fund import jobs as fund_jobs
-from santulan.accounts.fund import operations as fund_acts
+from santulan.accounts.fund import operations
 from santulan.accounts.fund.reports import REPORTS
 from santulan.blocks import Period
 from santulan.store import runs
@@ -65,13 +65,13 @@ class Story:
             self._expect(runs.statement_tables(connection, statement), *expected)
 
     def do_pay(self, entity, reference, *signatories):
-        fund_acts.pay_out(self.site, entity, None, reference, signatories)
+        operations.pay_out(self.site, entity, None, reference, signatories)
 
     def do_draw(self, entity, reference):
-        fund_acts.draw_lc(self.site, entity, None, reference)
+        operations.draw_lc(self.site, entity, None, reference)
 
     def do_restore(self, entity):
-        fund_acts.restore_lc(self.site, entity, None)
+        operations.restore_lc(self.site, entity, None)
 
     def do_interest(self):
         fund_jobs.daily(self.site)

@@ -8,7 +8,7 @@ from datetime import datetime
 from paho.mqtt import publish as paho
 
 from santulan.blocks import BLOCK, IST
-from santulan.ingest.screening import Parcel
+from santulan.ingest.screening import ReceivedBatch
 from santulan.site import Site
 from santulan_drivers.readings import Batch, Reading
 from santulan_simulators.replay import Replay
@@ -44,7 +44,7 @@ def reading(meter, block, forward_milliwh=1000, **more):
 
 
 def parcel(desk, *readings, driver="mqtt", **more):
-    return Parcel(driver, desk.time, Batch(list(readings), **more))
+    return ReceivedBatch(driver, desk.time, Batch(list(readings), **more))
 
 
 def message(block, forward_wh=1):

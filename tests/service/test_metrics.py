@@ -69,7 +69,7 @@ async def test_todays_figures_follow_the_simulated_state_and_lapse_when_they_are
     assert lint.returncode == 0, lint.stdout + lint.stderr
 
 
-async def test_fault_29_labels_neither_multiply_nor_go_stale(desk, mosquitto):
+async def test_labels_neither_multiply_nor_go_stale(desk, mosquitto):
     desk.configure(quick_settings(mosquitto.url))
     async with Gateway(source("A"), Clock(desk.time, 0), {1: "A"}) as gateway, running(desk.site) as daemon:
         add_meters(desk, "A", driver="modbus", address=gateway.address, unit=1)

@@ -17,7 +17,7 @@ from tests.support.database import query
 from tests.support.needs import free_port, wait_until
 
 
-def test_fault_23_the_pool_recovers_from_a_restart_and_from_an_outage_longer_than_its_timeout(frail_desk, postgres):
+def test_the_pool_recovers_from_a_restart_and_from_an_outage_longer_than_its_timeout(frail_desk, postgres):
     desk = frail_desk
     add_meters(desk, "A")
     desk.configure("timeout_seconds = 2")

@@ -7,14 +7,14 @@ import pytest
 
 from santulan.blocks import IST
 from santulan.ingest.metrics import Metrics
-from santulan.service.scheduler import Lane, timetable
+from santulan.service.scheduler import JobQueue, timetable
 from santulan_simulators.sheets import write_readings
 from santulan_simulators.state import State, write_site
 from tests.support.daemon import load_files, quick_settings, running, scrape, until
 from tests.support.database import query
 
 
-async def test_fault_20_a_late_wake_up_still_comes():
+async def test_a_late_wake_up_still_comes():
     woken = asyncio.Event()
     scheduler = timetable(3600, woken.set, lambda: None)
     scheduler.start(paused=True)
@@ -24,7 +24,7 @@ async def test_fault_20_a_late_wake_up_still_comes():
     scheduler.shutdown()
 
 
-async def test_fault_20_a_job_leaves_the_loop_free_and_wake_ups_meanwhile_make_one_more_pass():
+async def test_a_job_leaves_the_loop_free_and_wake_ups_meanwhile_make_one_more_pass():
     ran, release, passes, metrics = [], threading.Event(), [], Metrics()
 
     def slow():
@@ -32,7 +32,7 @@ async def test_fault_20_a_job_leaves_the_loop_free_and_wake_ups_meanwhile_make_o
         assert release.wait(60)
 
     jobs = {"slow": slow, "broken": lambda: 1 / 0, "last": lambda: ran.append("last")}
-    lane = Lane(jobs, metrics, lambda: True, lambda: passes.append(len(ran)))
+    lane = JobQueue(jobs, metrics, lambda: True, lambda: passes.append(len(ran)))
     task = asyncio.create_task(lane.run())
     lane.wake()
     await until(lambda: ran)
@@ -48,7 +48,7 @@ async def test_fault_20_a_job_leaves_the_loop_free_and_wake_ups_meanwhile_make_o
     assert sample("santulan_job_last_success_timestamp_seconds", {"task": "broken"}) is None
 
 
-async def test_fault_21_periods_that_ended_during_downtime_are_settled_at_start_up(desk):
+async def test_periods_that_ended_during_downtime_are_settled_at_start_up(desk):
     state = State(date(2026, 5, 23), 3)  # Saturday to Monday.
     load_files(desk.site, write_site(state, desk.home, "cerc-2024"))
     load_files(desk.site, {"readings": write_readings(state, state.meter_names, desk.home / "readings.csv")})
@@ -72,7 +72,7 @@ def utc_host(monkeypatch):
     time.tzset()
 
 
-def test_fault_22_wake_ups_keep_indian_time_on_a_utc_host(utc_host):
+def test_wake_ups_keep_indian_time_on_a_utc_host(utc_host):
     jobs = {job.id: job.trigger for job in timetable(60, print, print).get_jobs()}
     noon = datetime(2026, 6, 1, 12, tzinfo=UTC)
     assert jobs["midnight"].get_next_fire_time(None, noon) == datetime(2026, 6, 2, 0, 5, tzinfo=IST)

@@ -7,14 +7,14 @@ from pathlib import Path
 import pytest
 
 from santulan.ingest.metrics import Metrics
-from santulan.ingest.screening import Parcel
+from santulan.ingest.screening import ReceivedBatch
 from santulan.ingest.spool import Spool
 from santulan.service.inbox import Inbox
 from santulan_drivers.readings import Batch
 from tests.service.rig import MIDNIGHT, add_meters, reading, start
 from tests.support.daemon import stored
 
-PARCELS = [Parcel("mqtt", MIDNIGHT, Batch([reading("A", block)])) for block in (1, 2)]
+PARCELS = [ReceivedBatch("mqtt", MIDNIGHT, Batch([reading("A", block)])) for block in (1, 2)]
 
 
 def spool_whose_first_file_fails(folder, monkeypatch, code):

@@ -59,7 +59,7 @@ def test_readings_with_any_mix_of_blanks_are_stored_exactly_by_their_start(desk)
     ]
 
 
-def test_fault_24_duplicates_within_a_batch_and_against_the_store_are_sorted_out(desk):
+def test_duplicates_within_a_batch_and_against_the_store_are_sorted_out(desk):
     desk.load("readings", READINGS, "B-MAIN,2025-07-28,1,10,0", "B-MAIN,2025-07-28,2,20,0")
     offered = ("1,10", "2,21", "3,30", "3,30", "3,31", "4,40")
     counts = desk.load("readings", READINGS, *(f"B-MAIN,2025-07-28,{pair},0" for pair in offered))
@@ -72,7 +72,7 @@ def test_fault_24_duplicates_within_a_batch_and_against_the_store_are_sorted_out
     ]
 
 
-def test_fault_24_writers_racing_on_the_same_blocks_store_each_once(desk):
+def test_writers_racing_on_the_same_blocks_store_each_once(desk):
     rows = [f"B-MAIN,2025-07-28,{block},{block},0" for block in range(1, 97)]
     files = [desk.file("readings", READINGS, *(rows[::-1] if n % 2 else rows)) for n in range(4)]
     counts = []
@@ -87,7 +87,7 @@ def test_fault_24_writers_racing_on_the_same_blocks_store_each_once(desk):
     assert sum(counts, Counts()) == Counts(new=96, repeated=288)
 
 
-def test_fault_25_a_transaction_after_a_query_really_commits(desk):
+def test_a_transaction_after_a_query_really_commits(desk):
     with desk.site.database.connection() as connection:
         connection.execute("select 1")
         with connection.transaction():
@@ -140,7 +140,7 @@ def test_a_change_counts_from_its_commit_and_not_from_its_start(desk):
         desk.load("prices", "date,normal_rate", "2025-07-28,400")
         seen = watermark(desk)
     with desk.site.database.connection() as connection:
-        assert [touch.kind for touch in changes.touches(connection, seen)] == ["frequency"]
+        assert [touch.kind for touch in changes.changed_ranges(connection, seen)] == ["frequency"]
 
 
 @pytest.mark.parametrize("table", ["schedules", "corrections", "changes", "statements", "meters"])
@@ -149,7 +149,7 @@ def test_history_cannot_be_altered_even_by_the_owner(desk, table):
         desk.query(f"delete from {table}")
 
 
-def test_fault_28_readings_are_a_hypertable_exactly_where_timescale_is(desk):
+def test_readings_are_a_hypertable_exactly_where_timescale_is(desk):
     desk.load("readings", READINGS, "B-MAIN,2025-07-28,50,1,0", "B-MAIN,2025-07-30,50,1,0")
     on_timescale = bool(TIMESCALE_URL) and desk.url.startswith(TIMESCALE_URL.rpartition("/")[0])
     assert desk.query("select count(*) from pg_inherits where inhparent = 'readings'::regclass") == [

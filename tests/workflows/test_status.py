@@ -5,7 +5,7 @@ import pytest
 
 from santulan.accounts.deviation.weekly import DEVIATION
 from santulan.accounts.engine.settle import settle
-from santulan.accounts.fund import operations as fund_acts
+from santulan.accounts.fund import operations
 from santulan.store.status import note_refusal
 from santulan.workflows.issue import issue
 from santulan.workflows.status import status
@@ -97,7 +97,7 @@ def test_payments_payouts_and_letters_of_credit(desk):
         "waiting,payout,SOUTH,,100.00",
     ]
     fund.set_clock(desk, "2025-08-13")
-    fund_acts.draw_lc(desk.site, "NORTH", None, "D1")
+    operations.draw_lc(desk.site, "NORTH", None, "D1")
     assert fund.cells(status(desk.site, entity="NORTH"), "state", "topic", "due_on", "amount_rs") == [
         "late,payment,2025-08-12,200000.00",
         "short,lc,,1000000.00",
@@ -109,7 +109,7 @@ def test_payments_payouts_and_letters_of_credit(desk):
 def test_a_cancelled_receipt_leaves_the_bank_short(desk):
     fund.bill(desk, "2025-07-28", "2025-08-05", {"NORTH": -800, "SOUTH": 100})
     fund.receive(desk, "U1,NORTH,2025-08-05,800")
-    fund_acts.pay_out(desk.site, "SOUTH", None, "P1", ["DDO"])
+    operations.pay_out(desk.site, "SOUTH", None, "P1", ["DDO"])
     fund.receive(desk, "U1,NORTH,2025-08-05,0", reason="bounced")
     assert lines(desk, "bank", "state", "amount_rs") == ["short,100.00"]
 

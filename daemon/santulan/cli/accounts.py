@@ -20,9 +20,9 @@ from santulan.cli.common import (
     one_period,
     open_site,
     parse_day,
+    show_progress,
     version_of,
     warn,
-    working,
 )
 from santulan.errors import Refusal
 
@@ -91,7 +91,7 @@ def settle(
     with open_site(context) as site:
 
         def step(each: Account) -> None:
-            with working(f"Settling the {each.name} account"):
+            with show_progress(f"Settling the {each.name} account"):
                 document = open_document(site, each, period)
             tables.extend(summary(site, document))
             _warn_of_gaps(f"the {each.name} account of {period}", document.run.gaps)
@@ -131,7 +131,7 @@ def issue(
             issued = issuing.issue(site, each, period, issued_on)
             done.append((issued, None))  # It stands even if its files cannot be written.
             if files:
-                with working("Writing the statement's files"):
+                with show_progress("Writing the statement's files"):
                     document = open_document(site, each, period, issued.statement.revision)
                     done[-1] = issued, write_files(site, document, again=False)
 
@@ -160,7 +160,7 @@ def publish(
 
         def step(each: Account) -> None:
             assert period is not None
-            with working(f"Writing the {each.name} account"):
+            with show_progress(f"Writing the {each.name} account"):
                 document = open_document(site, each, period, version_of(issued, revision))
                 page = publishing.publish(site, document, out and out / each.name)
             print(page)
@@ -176,7 +176,7 @@ def recompute(context: typer.Context, week: WeekOption = None, month: MonthOptio
     from santulan.workflows.recompute import recompute_statements
 
     period = one_period(week=week, month=month) if week or month else None
-    with open_site(context) as site, working("Recomputing"):
+    with open_site(context) as site, show_progress("Recomputing"):
         results = recompute_statements(site, period)
     if not results:
         raise Refusal("no statement has been issued" + (f" for {period}" if period else ""))

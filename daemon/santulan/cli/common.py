@@ -92,7 +92,7 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def working(description: str) -> Iterator[None]:
+def show_progress(description: str) -> Iterator[None]:
     """Show on a terminal's stderr that long work is under way."""
     if not sys.stderr.isatty():
         yield

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from santulan.cli.common import Format, FormatOption, OutOption, chosen_format, emit, home, open_site, working
+from santulan.cli.common import Format, FormatOption, OutOption, chosen_format, emit, home, open_site, show_progress
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 SHOWN_PAYLOAD_CHARACTERS = 60
@@ -91,7 +91,7 @@ def rejected(
 
     with open_site(context) as site:
         if replay:
-            with working("Replaying"):
+            with show_progress("Replaying"):
                 done = kept.replay(site, meter=meter)
             counts = ", ".join(f"{done.tally.of(name)} {name}" for name in ("new", "repeated", "conflicting"))
             print(f"Replayed {done.payloads} payloads. Readings: {counts}.", file=sys.stderr)

@@ -143,20 +143,20 @@ def adjust(
     on: OnOption = None,
 ) -> None:
     """Book an opening balance, a waiver, or the bank's own interest or charges."""
-    from santulan.accounts.fund import operations as fund_acts
+    from santulan.accounts.fund import operations
 
     paise, day = _paise(amount), _day(on)
     with open_site(context) as site:
-        _tell(fund_acts.adjust(site, entity, paise or 0, reason, signed_by, book=book.value, on=day))
+        _tell(operations.adjust(site, entity, paise or 0, reason, signed_by, book=book.value, on=day))
 
 
 @fund.command()
 def reverse(context: typer.Context, entry: int, reason: ReasonOption) -> None:
     """Undo an entry that one of these commands made."""
-    from santulan.accounts.fund import operations as fund_acts
+    from santulan.accounts.fund import operations
 
     with open_site(context) as site:
-        _tell(fund_acts.reverse(site, entry, reason))
+        _tell(operations.reverse(site, entry, reason))
 
 
 @fund.command()

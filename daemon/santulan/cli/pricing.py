@@ -19,8 +19,8 @@ from santulan.cli.common import (
     output,
     parse_day,
     rule_book,
+    show_progress,
     warn,
-    working,
 )
 
 if TYPE_CHECKING:
@@ -46,7 +46,7 @@ def price(
     from santulan.accounts.deviation import price_file as pricing
 
     book = rule_book(context)
-    with working(f"Pricing {file.name}"):
+    with show_progress(f"Pricing {file.name}"):
         priced, notes = pricing.price_file(file, pack, book)
         table = pricing.day_table(priced, pack, book) if by is By.DAY else pricing.block_table(priced, pack)
     emit([table], form, out)
@@ -67,7 +67,7 @@ def verify(
     """Reprice published regional accounts and list where the bill differs. Exits 1 if it does."""
     from santulan.accounts.deviation import verify as checking
 
-    with working("Repricing the accounts"):
+    with show_progress("Repricing the accounts"):
         found = checking.verify(zips, classes, rule_book(context), pack, tolerance_paise)
     emit(checking.tables(found, each_block=blocks), form, out)
     if unpriced := found.blocks["unpriced"].count():

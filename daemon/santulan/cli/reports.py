@@ -19,8 +19,8 @@ from santulan.cli.common import (
     one_period,
     open_site,
     parse_day,
+    show_progress,
     version_of,
-    working,
 )
 
 
@@ -53,7 +53,7 @@ def report(
         raise typer.BadParameter(f"there is no report {name}: the reports are {', '.join(reports.NAMES)}")
     dated = day or week or month or year or name not in reports.UNDATED
     period = one_period(day=day, week=week, month=month, year=year) if dated else None
-    with open_site(context) as site, working(f"Preparing the {name} report"):
+    with open_site(context) as site, show_progress(f"Preparing the {name} report"):
         tables = reports.report(site, name, period, entity, version_of(issued, revision))
     if table is not None:
         names = list(dict.fromkeys(each.name for each in tables))

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 import typer
 
-from santulan.cli.common import FormatOption, OutOption, emit, home, open_site, parse_day, warn, working
+from santulan.cli.common import FormatOption, OutOption, emit, home, open_site, parse_day, show_progress, warn
 
 
 class Unit(StrEnum):
@@ -65,7 +65,7 @@ def import_(
     chosen: dict[str, Any] = {"unit": unit, "decimal": decimal, "times": times}
     day = parse_day(date) if date else None
     options = ReadOptions(entity=entity, date=day, encoding=encoding, sheet=sheet, revision=revision, **chosen)
-    with open_site(context) as site, working(f"Importing {kind}"):
+    with open_site(context) as site, show_progress(f"Importing {kind}"):
         done = import_files(
             site, kind, files, reason=reason, dry_run=dry_run, skip_invalid=skip_invalid, options=options
         )

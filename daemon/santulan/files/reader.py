@@ -12,13 +12,13 @@ from santulan.files.formats.portal import find_portal, read_portal
 from santulan.files.layouts.headers import find_header, lacking, spellings
 from santulan.files.layouts.long import read_long
 from santulan.files.layouts.wide import find_across, find_down, read_across, read_down
-from santulan.files.layouts.wide_sheet import Spread
+from santulan.files.layouts.wide_sheet import WideSheet
 from santulan.files.limits import invalid, open_file
 from santulan.files.parsed import NO_OPTIONS, Parsed, ReadOptions, listed
 from santulan.files.sheets.delimited import read_delimited
 from santulan.files.sheets.grid import Grid
 from santulan.files.sheets.workbook import is_workbook, read_sheets
-from santulan.files.values.cells import Conventions, squeezed
+from santulan.files.values.cells import Conventions, squeeze_text
 from santulan.files.values.rows import check_count
 from santulan.kinds.inputs import FREQUENCY, SCHEDULES
 from santulan.kinds.model import Kind
@@ -60,7 +60,7 @@ def read_batches(
             grid = _sheet(path, kind, options, notes)
         else:
             known = spellings(kind, options)
-            grid = read_delimited(stream, path.name, options.encoding, lambda cell: squeezed(cell) in known, notes)
+            grid = read_delimited(stream, path.name, options.encoding, lambda cell: squeeze_text(cell) in known, notes)
         if grid.first.is_empty():
             raise invalid(grid.file, f"is empty: it needs a header row and the rows of {kind.name}")
         conventions = Conventions(grid.separator, options.decimal, options.times, notes)
@@ -76,13 +76,13 @@ def read_batches(
 
 
 def _batches(grid: Grid, kind: Kind, options: ReadOptions, conventions: Conventions) -> Iterator[Parsed]:
-    sheet = Spread(grid, kind, options, conventions)
+    sheet = WideSheet(grid, kind, options, conventions)
     if layout := _wide_layout(sheet):
         return iter([layout()])
     return read_long(grid, find_header(grid, kind, options), kind, options, conventions)
 
 
-def _wide_layout(sheet: Spread) -> Callable[[], Parsed] | None:
+def _wide_layout(sheet: WideSheet) -> Callable[[], Parsed] | None:
     if sheet.kind.name not in _WIDE_KINDS:
         return None
     plain = find_header(sheet.grid, sheet.kind, sheet.options).places
@@ -99,7 +99,7 @@ def _sheet(path: Path, kind: Kind, options: ReadOptions, notes: list[str]) -> Gr
     if len(grids) == 1:
         return grids[0]
     fitting = [grid for grid in grids if _fits(grid, kind, options)]
-    chosen = [grid for grid in grids if squeezed(grid.sheet) == squeezed(kind.name)] or fitting
+    chosen = [grid for grid in grids if squeeze_text(grid.sheet) == squeeze_text(kind.name)] or fitting
     if len(chosen) != 1:
         names = listed([grid.sheet for grid in chosen or grids])
         raise invalid(path.name, f"has several sheets that may hold {kind.name} ({names}): choose one with --sheet")
@@ -109,5 +109,5 @@ def _sheet(path: Path, kind: Kind, options: ReadOptions, notes: list[str]) -> Gr
 
 
 def _fits(grid: Grid, kind: Kind, options: ReadOptions) -> bool:
-    wide = _wide_layout(Spread(grid, kind, options, Conventions()))
+    wide = _wide_layout(WideSheet(grid, kind, options, Conventions()))
     return wide is not None or not lacking(find_header(grid, kind, options), kind, options)

@@ -7,7 +7,7 @@ the counters. The first to be committed goes on, and the other daemon is told to
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
-from santulan.ingest.screening import Parcel, kept_readings
+from santulan.ingest.screening import ReceivedBatch, kept_readings
 from santulan.store import ingest
 from santulan.store.database import Connection
 from santulan.store.ingest import Rejection, StoredBaseline
@@ -18,13 +18,15 @@ _REASON = "counted from a baseline that no longer stands: the same energy is cou
 
 @dataclass
 class Advanced:
-    parcels: list[Parcel] = field(default_factory=list)  # With the blocks that may be stored among their readings.
+    parcels: list[ReceivedBatch] = field(
+        default_factory=list
+    )  # With the blocks that may be stored among their readings.
     rejections: list[Rejection] = field(default_factory=list)
     rejected_readings: int = 0
     overtaken: set[Device] = field(default_factory=set)  # Those whose last baseline here is not the stored one.
 
 
-def advance(connection: Connection, parcels: Sequence[Parcel]) -> Advanced:
+def advance(connection: Connection, parcels: Sequence[ReceivedBatch]) -> Advanced:
     """Store each baseline that follows the stored one. The caller stores the parcels in the same transaction."""
     offered = {baseline.device: baseline.state for parcel in parcels for baseline in parcel.batch.baselines}
     if not offered:

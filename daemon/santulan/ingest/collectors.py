@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Standing:
+class Ownership:
     """`up` is None until the first attempt. `contested` are the groups that have another daemon in them."""
 
     up: bool | None = None
@@ -38,7 +38,7 @@ class Polling:
         self._meters: list[ModbusMeter] = []
         self._gateways: set[str] = set()
 
-    def follow(self, standing: Standing) -> None:
+    def follow(self, standing: Ownership) -> None:
         owned = [rows for name, rows in standing.gateways.items() if name in standing.owned]
         self._metrics.gateways.labels("owned").set(len(owned))
         self._metrics.gateways.labels("standby").set(len(standing.gateways) - len(owned))
@@ -100,7 +100,7 @@ class Subscription:
     def subscribed(self) -> bool:
         return self._driver is not None and self._driver.subscribed
 
-    def follow(self, standing: Standing) -> None:
+    def follow(self, standing: Ownership) -> None:
         if self.lock in standing.owned:
             self._owned.set()
         elif self._owned.is_set():

@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field, replace
 import polars as pl
 
 from santulan.ingest import baselines
-from santulan.ingest.screening import Parcel, payload, screen
+from santulan.ingest.screening import ReceivedBatch, payload, screen
 from santulan.site import Site
 from santulan.store import events, ingest, readings
 from santulan.store.changes import Journal, Origin
@@ -43,7 +43,7 @@ class Intake:
         self._site = site
         self._known = -1, pl.DataFrame()
 
-    def commit(self, parcels: Sequence[Parcel]) -> Tally:
+    def commit(self, parcels: Sequence[ReceivedBatch]) -> Tally:
         """One transaction. If the database refuses the content, halve it until the culprit stands alone."""
         try:
             with self._site.journal() as journal:
@@ -57,10 +57,10 @@ class Intake:
             return self.commit([first]) + self.commit([second])
         return self._set_aside(parcels[0], reason)
 
-    def store(self, journal: Journal, parcels: Sequence[Parcel]) -> Tally:
+    def store(self, journal: Journal, parcels: Sequence[ReceivedBatch]) -> Tally:
         """Raises ContentRefused. A retained batch moves no cursor and is no sign of life."""
         connection, tally = journal.connection, Tally()
-        streams: dict[tuple[str, bool], list[Parcel]] = defaultdict(list)
+        streams: dict[tuple[str, bool], list[ReceivedBatch]] = defaultdict(list)
         for parcel in parcels:
             streams[parcel.driver, parcel.batch.retained].append(parcel)
         known = self._meters(connection)
@@ -74,7 +74,7 @@ class Intake:
                 counts["rejected"] = screened.rejected_readings + advanced.rejected_readings
                 tally.readings += Counter({(driver, outcome): count for outcome, count in counts.items()})
                 if screened.heard.height and not retained:
-                    ingest.note_heard(connection, screened.heard)
+                    ingest.note_last_seen(connection, screened.heard)
                 if screened.events:
                     events.save_events(
                         connection, [e._replace(detail=ingest.storable(e.detail)) for e in screened.events]
@@ -83,7 +83,7 @@ class Intake:
                     self._keep(connection, rejections, tally)
         return tally
 
-    def _set_aside(self, parcel: Parcel, reason: str) -> Tally:
+    def _set_aside(self, parcel: ReceivedBatch, reason: str) -> Tally:
         """Keep a lone item. A block's baseline still moves, or the block would be counted again."""
         log.error("a %s item is kept among the rejected: %s", parcel.driver, reason)
         closed = [reading for baseline in parcel.batch.baselines for reading in baseline.closed]
@@ -107,7 +107,7 @@ class Intake:
         tally.rejections.update((rejection.driver, rejection.cause) for rejection in rejections)
 
 
-def _halves(parcel: Parcel) -> tuple[Parcel, Parcel]:
+def _halves(parcel: ReceivedBatch) -> tuple[ReceivedBatch, ReceivedBatch]:
     batch, half = parcel.batch, parcel.size // 2
     rejected = max(0, half - len(batch.readings))
     noticed = max(0, rejected - len(batch.rejected))
@@ -120,7 +120,7 @@ def _halves(parcel: Parcel) -> tuple[Parcel, Parcel]:
     return parcel._replace(batch=first), parcel._replace(batch=second)
 
 
-def _refused(parcel: Parcel, reason: str) -> Rejection:
+def _refused(parcel: ReceivedBatch, reason: str) -> Rejection:
     driver, received_at, batch = parcel
     meter = (batch.readings or batch.rejected or batch.events or [batch.baselines[0].device])[0].meter
     other = batch.rejected or batch.events or batch.baselines

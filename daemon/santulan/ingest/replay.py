@@ -8,7 +8,7 @@ import polars as pl
 
 from santulan.ingest.collector_setup import mqtt_profiles
 from santulan.ingest.intake import Intake, Tally
-from santulan.ingest.screening import Parcel
+from santulan.ingest.screening import ReceivedBatch
 from santulan.site import Site
 from santulan.store import ingest
 from santulan.store.ingest import Cause, ContentRefused, Rejection
@@ -35,12 +35,12 @@ def replay(site: Site, causes: Collection[Cause] = MENDABLE, meter: str | None =
             kept = ingest.replayable(connection, causes, meter, after, _ROWS_AT_ONCE)
         if not kept:
             return Replayed(payloads, tally)
-        parcels = {key: parcel for key, row in kept.items() if (parcel := _parcel(row, profiles))}
+        parcels = {key: parcel for key, row in kept.items() if (parcel := _batch_of(row, profiles))}
         done = _store(site, intake, parcels)
         after, payloads, tally = max(kept), payloads + done.payloads, tally + done.tally
 
 
-def _parcel(row: Rejection, profiles: Profiles) -> Parcel | None:
+def _batch_of(row: Rejection, profiles: Profiles) -> ReceivedBatch | None:
     if row.cause == "bad_payload":
         batch = decode(row.origin, row.payload, profiles)
     else:
@@ -48,10 +48,10 @@ def _parcel(row: Rejection, profiles: Profiles) -> Parcel | None:
         estimated = b'"estimated": true' in row.payload
         batch.readings = [r._replace(meter=row.meter or "", estimated=estimated) for r in batch.readings]
     batch.retained = True  # Old data: no sign of life.
-    return None if batch.rejected else Parcel(row.driver, row.received_at, batch)
+    return None if batch.rejected else ReceivedBatch(row.driver, row.received_at, batch)
 
 
-def _store(site: Site, intake: Intake, parcels: dict[int, Parcel]) -> Replayed:
+def _store(site: Site, intake: Intake, parcels: dict[int, ReceivedBatch]) -> Replayed:
     with suppress(ContentRefused), site.journal() as journal:
         ingest.forget_rejected(journal.connection, parcels)
         return Replayed(len(parcels), intake.store(journal, list(parcels.values())))

@@ -25,11 +25,11 @@ _SCHEMA = {name: READINGS.schema.get(name, pl.Int64()) for name in (*Reading._fi
 _ENERGY, _MAINS = _MEASURES[:4], _MEASURES[4:]
 
 
-def _outside(column: str, low: Decimal | int | None, high: Decimal | int | None) -> pl.Expr:
+def _outside_range(column: str, low: Decimal | int | None, high: Decimal | int | None) -> pl.Expr:
     return ~pl.col(column).is_between(int(1000 * (low or 0)), int(1000 * (high or 0))).fill_null(True)
 
 
-_OUTSIDE = {f.column: _outside(f.column, f.low, f.high) for f in _MEASURES}
+_OUTSIDE = {f.column: _outside_range(f.column, f.low, f.high) for f in _MEASURES}
 _CAUSE = (
     pl.when((pl.col("start") - _FIRST_MIDNIGHT) % _BLOCK != 0)
     .then(pl.lit("misaligned"))
@@ -49,7 +49,7 @@ _REASONS: dict[Cause, str] = {
 _EVENT_KINDS: dict[Cause, str] = {"misaligned": "clock_misaligned", "future": "clock_future"}
 
 
-class Parcel(NamedTuple):
+class ReceivedBatch(NamedTuple):
     """A driver's batch, with the time at which the daemon took it."""
 
     driver: str
@@ -70,13 +70,13 @@ class Screened:
     rejected_readings: int = 0
 
 
-def screen(driver: str, parcels: Sequence[Parcel], known: pl.DataFrame) -> Screened:
+def screen(driver: str, parcels: Sequence[ReceivedBatch], known: pl.DataFrame) -> Screened:
     """Sound readings are handled as columns; only the unsound cost any work of their own."""
     readings = [reading for parcel in parcels for reading in parcel.batch.readings]
-    judged = _frame(readings, parcels).lazy().join(known.lazy(), on="meter", how="left", maintain_order="left")
+    judged = _readings_frame(readings, parcels).lazy().join(known.lazy(), on="meter", how="left", maintain_order="left")
     mains = pl.any_horizontal(_OUTSIDE[f.column] for f in _MAINS)
     frame = judged.with_columns(cause=_CAUSE, odd_mains=mains).with_row_index("at").collect()
-    screened = Screened(_rows(frame), _heard(frame, driver), rejected_readings=frame["cause"].count())
+    screened = Screened(_rows(frame), _last_seen(frame, driver), rejected_readings=frame["cause"].count())
     for parcel in parcels:
         screened.rejections += [Rejection(*r, parcel.received_at, driver, "bad_payload") for r in parcel.batch.rejected]
         screened.events += parcel.batch.events
@@ -84,11 +84,11 @@ def screen(driver: str, parcels: Sequence[Parcel], known: pl.DataFrame) -> Scree
         _reject(screened, driver, readings, frame)
     if frame["odd_mains"].any():
         odd = frame.filter("odd_mains", pl.col("cause").is_null())["at"]
-        screened.events += [_odd_mains(readings[at]) for at in odd]
+        screened.events += [_implausible_mains(readings[at]) for at in odd]
     return screened
 
 
-def _frame(readings: list[Reading], parcels: Sequence[Parcel]) -> pl.DataFrame:
+def _readings_frame(readings: list[Reading], parcels: Sequence[ReceivedBatch]) -> pl.DataFrame:
     if not readings:
         return pl.DataFrame(schema=_SCHEMA)
     meters, starts, *values = zip(*readings, strict=True)
@@ -117,7 +117,7 @@ def _rows(frame: pl.DataFrame) -> pl.DataFrame:
     ).collect()
 
 
-def _heard(frame: pl.DataFrame, driver: str) -> pl.DataFrame:
+def _last_seen(frame: pl.DataFrame, driver: str) -> pl.DataFrame:
     """A message about a polled meter must not move its cursor, or the poll would pass over blocks."""
     moves = pl.col("cause").is_null() & (~pl.col("polled") | (driver == "modbus"))
     known = frame.lazy().drop_nulls("meter_id").with_columns(start=pl.when(moves).then("start"))
@@ -130,13 +130,15 @@ def _reject(screened: Screened, driver: str, readings: list[Reading], frame: pl.
     for (meter, cause, microseconds, meter_id), rows in groupby(unsound.iter_rows(), lambda row: row[:4]):
         received_at = _EPOCH + microseconds * _MICROSECOND
         for own in _by_day([readings[row[-1]] for row in rows]):
-            reason = _REASONS[cause].format(meter=meter, start=_shown(own[0].start), received=_shown(received_at))
+            reason = _REASONS[cause].format(
+                meter=meter, start=_moment_text(own[0].start), received=_moment_text(received_at)
+            )
             screened.rejections.append(Rejection(meter, driver, payload(own), reason, received_at, driver, cause))
             if meter_id is not None and cause in _EVENT_KINDS:
                 screened.events += [_clock_event(reading, cause, received_at) for reading in own]
 
 
-def kept_readings(parcel: Parcel, readings: list[Reading], reason: str, cause: Cause) -> list[Rejection]:
+def kept_readings(parcel: ReceivedBatch, readings: list[Reading], reason: str, cause: Cause) -> list[Rejection]:
     """Some of one meter's readings, as rows to keep among the rejected."""
     driver, received_at, _ = parcel
     return [
@@ -151,18 +153,18 @@ def _by_day(readings: list[Reading]) -> Iterator[list[Reading]]:
 
 def _clock_event(reading: Reading, cause: Cause, received_at: datetime) -> Event:
     """Dated at the block that it concerns, so that it shows on that day's statement."""
-    reason = _REASONS[cause].format(start=_shown(reading.start), received=_shown(received_at))
+    reason = _REASONS[cause].format(start=_moment_text(reading.start), received=_moment_text(received_at))
     return Event(reading.meter, min(reading.start, received_at), _EVENT_KINDS[cause], reason)
 
 
-def _odd_mains(reading: Reading) -> Event:
+def _implausible_mains(reading: Reading) -> Event:
     given = f"{reading.frequency_millihz} mHz, {reading.voltage_v} V"
     return Event(
         reading.meter, reading.start, "out_of_range", f"an impossible frequency or voltage is left blank ({given})"
     )
 
 
-def _shown(moment: datetime) -> str:
+def _moment_text(moment: datetime) -> str:
     return moment.astimezone(IST).replace(tzinfo=None).isoformat(" ")
 
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 from santulan.errors import Refusal
 from santulan.ingest.intake import Intake
 from santulan.ingest.metrics import Metrics
-from santulan.ingest.screening import Parcel
+from santulan.ingest.screening import ReceivedBatch
 from santulan.ingest.spool import Spool, SpoolFull
 from santulan.ingest.threads import in_thread, wait_for
 from santulan.site import Site
@@ -39,7 +39,7 @@ class Sink:
         self.on_overtaken: Callable[[set[Device]], None] = lambda _: None
         self._intake = Intake(site)
         self._awaited: str | None = None  # The spool's newest file when baselines were first asked for.
-        self._waiting: list[tuple[Parcel, asyncio.Future[None]]] = []
+        self._waiting: list[tuple[ReceivedBatch, asyncio.Future[None]]] = []
         self._offered, self._spooled = asyncio.Event(), asyncio.Event()
         self._problem: str | None = None
         self._blocked_until = 0.0
@@ -50,7 +50,7 @@ class Sink:
 
     async def save(self, driver: str, batch: Batch) -> None:
         durable = asyncio.get_running_loop().create_future()
-        self._waiting.append((Parcel(driver, self._site.now(), batch), durable))
+        self._waiting.append((ReceivedBatch(driver, self._site.now(), batch), durable))
         self._offered.set()
         await durable
 
@@ -113,7 +113,7 @@ class Sink:
     def _blocked(self) -> bool:
         return time.monotonic() < self._blocked_until
 
-    async def _write(self, parcels: list[Parcel]) -> str | None:
+    async def _write(self, parcels: list[ReceivedBatch]) -> str | None:
         """The reason why the parcels are not durable, if they are not."""
         # Nothing overtakes the spool, because the first value for a block is the one that stands.
         if not self._spool.size_bytes and self._database_up() and await self._commit(parcels):
@@ -130,7 +130,7 @@ class Sink:
         self._spooled.set()
         return None
 
-    async def _commit(self, parcels: list[Parcel]) -> bool:
+    async def _commit(self, parcels: list[ReceivedBatch]) -> bool:
         try:
             with self._metrics.commit_seconds.time():
                 tally = await in_thread(self._intake.commit, parcels)

@@ -20,7 +20,7 @@ from pathlib import Path
 from typing import Any
 
 from santulan.errors import Refusal
-from santulan.ingest.screening import Parcel
+from santulan.ingest.screening import ReceivedBatch
 from santulan_drivers.readings import Baseline, Batch, Device, Event, Reading, Rejected
 
 VERSION = 1
@@ -67,7 +67,7 @@ class Spool:
             self._last = max((int(name[:20]) for name in files if name[:20].isdecimal()), default=self._last)
             self.damaged_files = sum(1 for _ in self.folder.glob(f"{DAMAGED}/*"))
 
-    def append(self, parcels: Sequence[Parcel]) -> None:
+    def append(self, parcels: Sequence[ReceivedBatch]) -> None:
         """Return once the parcels would survive a power cut."""
         body = zlib.compress(json.dumps([_plain(parcel) for parcel in parcels]).encode(), 1)
         data = zlib.crc32(body).to_bytes(4) + body
@@ -83,7 +83,7 @@ class Spool:
             self._files[path.name] = _on_disk(len(data))
             self.size_bytes += self._files[path.name]
 
-    def oldest(self, most_items: int) -> tuple[list[str], list[Parcel]]:
+    def oldest(self, most_items: int) -> tuple[list[str], list[ReceivedBatch]]:
         """The oldest files, to be removed once what they hold is stored."""
         with self._lock:
             candidates = list(islice(self._files, _FILES_AT_ONCE))
@@ -108,11 +108,11 @@ class Spool:
                 (self.folder / name).unlink(missing_ok=True)
                 self.size_bytes -= self._files.pop(name, 0)
 
-    def _read(self, path: Path) -> list[Parcel]:
+    def _read(self, path: Path) -> list[ReceivedBatch]:
         try:
             data = path.read_bytes()
             if zlib.crc32(data[4:]).to_bytes(4) == data[:4]:
-                return [_parcel(*plain) for plain in json.loads(zlib.decompress(data[4:]))]
+                return [_decode_batch(*plain) for plain in json.loads(zlib.decompress(data[4:]))]
         except FileNotFoundError:
             return []
         except OSError as error:
@@ -152,7 +152,7 @@ def _sync(folder: Path) -> None:
         os.close(descriptor)
 
 
-def _plain(parcel: Parcel) -> list[Any]:
+def _plain(parcel: ReceivedBatch) -> list[Any]:
     driver, received_at, batch = parcel
     rejected = [r._replace(payload=base64.b64encode(r.payload).decode()) for r in batch.rejected]  # type: ignore[arg-type]
     events = [(meter, at.isoformat(), kind, detail) for meter, at, kind, detail in batch.events]
@@ -172,7 +172,7 @@ def _plain_readings(readings: list[Reading]) -> list[Any]:
     return [(meter, start.isoformat(), *values) for meter, start, *values in readings]
 
 
-def _parcel(driver: str, received_at: str, retained: bool, *lists: Any) -> Parcel:
+def _decode_batch(driver: str, received_at: str, retained: bool, *lists: Any) -> ReceivedBatch:
     moment, (readings, rejected, events, baselines) = datetime.fromisoformat, lists
     batch = Batch(
         _readings(readings),
@@ -184,7 +184,7 @@ def _parcel(driver: str, received_at: str, retained: bool, *lists: Any) -> Parce
             for device, follows, state, first_start, closed in baselines
         ],
     )
-    return Parcel(driver, moment(received_at), batch)
+    return ReceivedBatch(driver, moment(received_at), batch)
 
 
 def _readings(plain: Any) -> list[Reading]:

@@ -7,16 +7,16 @@ from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
 
 from santulan.errors import Refusal
-from santulan.ingest.collectors import Polling, Standing, Subscription
+from santulan.ingest.collectors import Ownership, Polling, Subscription
 from santulan.ingest.metrics import Metrics
 from santulan.ingest.sink import Sink
 from santulan.ingest.spool import Spool
 from santulan.ingest.threads import busy, in_thread
 from santulan.service import scheduler
-from santulan.service.gauges import Figures
+from santulan.service.gauges import DatabaseGauges
 from santulan.service.http import Endpoints
 from santulan.service.inbox import Inbox
-from santulan.service.ownership import Watch, WrongDatabase
+from santulan.service.ownership import OwnershipWatcher, WrongDatabase
 from santulan.service.publishing import publish_in_child
 from santulan.site import Site
 
@@ -41,12 +41,12 @@ class Daemon:
         self._polling = Polling(site, self._sink, metrics)
         self._sink.on_overtaken = self._polling.resume_again
         self._subscription = Subscription(site, self._sink, metrics)
-        self._watch = Watch(site, self._subscription.lock, self._follow)
-        self._figures = Figures(site, self._database_up)
+        self._watch = OwnershipWatcher(site, self._subscription.lock, self._follow)
+        self._figures = DatabaseGauges(site, self._database_up)
         self._inbox = Inbox(site, metrics)
         # Three lanes, so that neither files nor a long settlement can hold up the warning of a violation.
         self._accounts, self._live, self._files = (
-            scheduler.Lane(jobs, metrics, self._database_up, after)
+            scheduler.JobQueue(jobs, metrics, self._database_up, after)
             for jobs, after in (
                 (scheduler.account_jobs(site, metrics, lambda: self._stopping), self._after_accounts),
                 (scheduler.live_jobs(site), self._figures.wake),
@@ -122,7 +122,7 @@ class Daemon:
         self._figures.wake()
         self._files.wake()
 
-    def _follow(self, last: Standing, standing: Standing) -> None:
+    def _follow(self, last: Ownership, standing: Ownership) -> None:
         self.metrics.has_peer.set(bool(standing.contested))
         if not self._stopping:
             self._polling.follow(standing)

@@ -116,7 +116,7 @@ _SOURCES: dict[str, Callable[[Site], Iterator[Metric]]] = {
 }
 
 
-class Figures(Collector):
+class DatabaseGauges(Collector):
     """A scrape reads only memory. One source's failure does not take the others' figures with it."""
 
     def __init__(self, site: Site, database_up: Callable[[], bool]) -> None:

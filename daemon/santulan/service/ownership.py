@@ -8,7 +8,7 @@ from dataclasses import replace
 from santulan.accounts.metering.load import load_master
 from santulan.errors import Refusal
 from santulan.ingest import collector_setup as setup
-from santulan.ingest.collectors import Standing
+from santulan.ingest.collectors import Ownership
 from santulan.ingest.threads import in_thread
 from santulan.site import Site
 from santulan.store import ingest, ownership, schema
@@ -26,11 +26,11 @@ class WrongDatabase(Refusal):
     """The database answers, but this program must not use it."""
 
 
-class Watch:
+class OwnershipWatcher:
     """Calls `on_change` with the old and the new standing. `session` is the lock on the broker's session, if any."""
 
-    def __init__(self, site: Site, session: str | None, on_change: Callable[[Standing, Standing], None]) -> None:
-        self.standing = Standing()
+    def __init__(self, site: Site, session: str | None, on_change: Callable[[Ownership, Ownership], None]) -> None:
+        self.standing = Ownership()
         self._site, self._session, self._on_change = site, session, on_change
         self._collector = f"collector {site.settings.daemon.collector or ''}"
         self._groups = [self._collector, *filter(None, [session])]
@@ -78,7 +78,7 @@ class Watch:
         finally:
             ownership.hang_up(connection)
 
-    def _beat(self, connection: Connection, last: Standing, check_schema: bool) -> Standing:
+    def _beat(self, connection: Connection, last: Ownership, check_schema: bool) -> Ownership:
         if check_schema:
             _check_schema(connection)
         with plain_errors():
@@ -89,9 +89,9 @@ class Watch:
             ownership.release(connection, last.owned - wanted)
             owned = (last.owned & wanted) | ownership.claim(connection, wanted - last.owned)
             contested = frozenset(group for group in self._groups if ownership.has_others(connection, group))
-        return Standing(True, version, gateways, owned, contested)
+        return Ownership(True, version, gateways, owned, contested)
 
-    def _cut_off(self) -> Standing:
+    def _cut_off(self) -> Ownership:
         """Let go of whatever a standby can take. A daemon that was alone goes on collecting, into its spool."""
         last = self.standing
         kept = set() if self._collector in last.contested else last.owned & last.gateways.keys()
@@ -99,7 +99,7 @@ class Watch:
             kept |= {self._session}
         return replace(last, up=False, owned=frozenset(kept))
 
-    def _set(self, standing: Standing) -> None:
+    def _set(self, standing: Ownership) -> None:
         last, self.standing = self.standing, standing
         if standing != last:
             self._on_change(last, standing)

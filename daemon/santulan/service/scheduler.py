@@ -26,7 +26,7 @@ Job = Callable[[], Result | None]
 log = logging.getLogger(__name__)
 
 
-class Lane:
+class JobQueue:
     """Jobs that run in order, one at a time, off the event loop. Wake-ups during a pass make one more pass."""
 
     def __init__(

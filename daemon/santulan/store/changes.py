@@ -35,7 +35,7 @@ class Change(NamedTuple):
     subjects: list[str] | None
 
 
-class Touch(NamedTuple):
+class ChangedRange(NamedTuple):
     kind: str
     first_day: date
     last_day: date
@@ -90,9 +90,9 @@ def watermark(connection: Connection) -> int:
     return int(scalar(connection, "select coalesce(max(seq), 0) from changes"))
 
 
-def touches(connection: Connection, after: int = 0) -> list[Touch]:
+def changed_ranges(connection: Connection, after: int = 0) -> list[ChangedRange]:
     query = "select kind, first_day, last_day, seq from touched where seq > %s"
-    return [Touch(*row) for row in connection.execute(query, [after])]
+    return [ChangedRange(*row) for row in connection.execute(query, [after])]
 
 
 def between(

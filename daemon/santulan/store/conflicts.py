@@ -25,7 +25,7 @@ class Counts:
 
 
 @dataclass(frozen=True)
-class Sorted:
+class ClassifiedRows:
     """`conflicts` also has the standing value of each column, as `<column>_standing`."""
 
     new: pl.DataFrame
@@ -38,16 +38,16 @@ class Sorted:
         return Counts(self.new.height, self.repeated, self.conflicts.height, self.corrections.height)
 
 
-def standing(history: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
+def rows_in_force(history: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
     """Of the rows for each key, the one from the latest change."""
     if history["change_id"].n_unique() <= 1:
         return history
     return history.sort("change_id", maintain_order=True).unique(list(key), keep="last", maintain_order=True)
 
 
-def sort_rows(
+def classify_rows(
     kind: Kind, offered: pl.DataFrame, history: pl.DataFrame, *, correcting: bool, partial: bool = False
-) -> Sorted:
+) -> ClassifiedRows:
     """Compare rows with everything stored for their keys.
 
     With `partial`, a blank cell says nothing, and a correction keeps the standing value there. Of several offered
@@ -69,7 +69,7 @@ def sort_rows(
     pairs = [(pl.col(c), pl.col(f"{c}_standing")) for c in kind.values]
     same = pl.all_horizontal(True, *(new.eq_missing(old) | (new.is_null() & partial) for new, old in pairs))
     merged = [new.fill_null(old) for new, old in pairs] if partial else []
-    judged = beside(first, standing(history, key))
+    judged = beside(first, rows_in_force(history, key))
     new = judged.filter(pl.col("_known").is_null())
     differing = judged.filter("_known", ~same)
     if kind.fills:
@@ -82,7 +82,7 @@ def sort_rows(
     conflicts = differing.clear() if correcting else differing.join(replays, on="_at", how="anti")
     conflicts = pl.concat([conflicts, beside(later, first).filter(~same)])
     repeated = offered.height - new.height - corrections.height - conflicts.height
-    return Sorted(new.select(columns), corrections.select(columns), conflicts.drop("_at", "_known"), repeated)
+    return ClassifiedRows(new.select(columns), corrections.select(columns), conflicts.drop("_at", "_known"), repeated)
 
 
 def as_written(field: Field, column: str) -> pl.Expr:
@@ -94,7 +94,7 @@ def as_written(field: Field, column: str) -> pl.Expr:
     return pl.col(column)
 
 
-def worded(kind: Kind, names: Sequence[str], suffix: str = "") -> pl.Expr:
+def describe_columns(kind: Kind, names: Sequence[str], suffix: str = "") -> pl.Expr:
     """Some of a row's columns on one line, as a conflict shows them."""
     fields = [field for field in kind.fields if field.column in names]
     cells = (f"{f.header} " + as_written(f, f.column + suffix).cast(pl.String) for f in fields)
@@ -106,11 +106,11 @@ def keep_conflicts(connection: Connection, kind: Kind, conflicts: pl.DataFrame, 
         return
     subject = next((name for name in kind.key if kind.schema[name] == pl.String), None)
     kept = conflicts.select(
-        key=worded(kind, kind.key),
+        key=describe_columns(kind, kind.key),
         subject=pl.col(subject) if subject else pl.lit(None, pl.String),
         date=pl.col("date") if "date" in kind.key else pl.lit(None, pl.Date),
-        standing=worded(kind, kind.values, "_standing"),
-        offered=worded(kind, kind.values),
+        standing=describe_columns(kind, kind.values, "_standing"),
+        offered=describe_columns(kind, kind.values),
     )
     connection.execute(
         """

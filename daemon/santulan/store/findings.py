@@ -9,7 +9,7 @@ from psycopg import sql
 from santulan.blocks import BLOCK, ZONE_NAME, Period
 from santulan.kinds.model import Kind
 from santulan.store.changes import Origin
-from santulan.store.conflicts import worded
+from santulan.store.conflicts import describe_columns
 from santulan.store.database import Connection
 from santulan.store.frames import Schema, identifiers, read_frame
 
@@ -84,7 +84,7 @@ def conflicts(connection: Connection, day: date) -> pl.DataFrame:
 
 def as_in_conflicts(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
     """Add `key` and `standing` as a conflict words them, to tell whether the value that it disputes still stands."""
-    return rows.with_columns(key=worded(kind, kind.key), standing=worded(kind, kind.values))
+    return rows.with_columns(key=describe_columns(kind, kind.key), standing=describe_columns(kind, kind.values))
 
 
 def _insert(connection: Connection, table: str, rows: pl.DataFrame) -> None:

@@ -56,7 +56,7 @@ def known_meters(connection: Connection) -> pl.DataFrame:
     return read_frame(connection, query, None, {"meter": pl.String, "meter_id": pl.Int32, "polled": pl.Boolean})
 
 
-def note_heard(connection: Connection, heard: pl.DataFrame) -> None:
+def note_last_seen(connection: Connection, heard: pl.DataFrame) -> None:
     """One row a meter: `meter_id`, and `last_start` (or null) and `seen_at` in seconds since 1970."""
     columns = pl.col("meter_id", "last_start", "seen_at").cast(pl.String).fill_null("null").str.join(",")
     connection.execute(

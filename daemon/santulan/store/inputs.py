@@ -8,7 +8,7 @@ from psycopg import sql
 from santulan.blocks import BLOCKS_PER_DAY, DAY, ZONE_NAME
 from santulan.kinds.model import Kind
 from santulan.store.changes import ALWAYS, Journal, Origin
-from santulan.store.conflicts import Sorted, keep_conflicts, sort_rows, standing
+from santulan.store.conflicts import ClassifiedRows, classify_rows, keep_conflicts, rows_in_force
 from santulan.store.database import Connection, lock
 from santulan.store.frames import identifiers, read_frame, write_frame
 
@@ -40,7 +40,7 @@ def current(
     connection: Connection, kind: Kind, first: date = date.min, last: date = date.max, as_of: int | None = None
 ) -> pl.DataFrame:
     """The rows that stand, or that stood at the watermark `as_of`, in no set order."""
-    return standing(history(connection, kind, first, last, as_of), kind.key)
+    return rows_in_force(history(connection, kind, first, last, as_of), kind.key)
 
 
 def names(connection: Connection, kind: Kind) -> list[str]:
@@ -64,12 +64,12 @@ def day_ahead_prices(connection: Connection, first: date, last: date) -> list[in
     return [price for (price,) in rows if price is not None]
 
 
-def save(journal: Journal, kind: Kind, rows: pl.DataFrame, origin: Origin) -> Sorted:
+def save(journal: Journal, kind: Kind, rows: pl.DataFrame, origin: Origin) -> ClassifiedRows:
     connection = journal.connection
     lock(connection, f"kind {kind.name}")
     days = rows["date"].unique().to_list() if "date" in kind.key else []
     stored = history(connection, kind, min(days, default=date.min), max(days, default=date.max))
-    result = sort_rows(kind, rows, stored, correcting=origin.reason is not None)
+    result = classify_rows(kind, rows, stored, correcting=origin.reason is not None)
     keep_conflicts(connection, kind, result.conflicts, origin)
     written = pl.concat([result.new, result.corrections]).select(list(kind.schema))
     if written.height:

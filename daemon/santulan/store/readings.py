@@ -11,7 +11,7 @@ from santulan.blocks import BLOCK, BLOCKS_PER_DAY, DAY, block_start
 from santulan.kinds.inputs import READINGS
 from santulan.store import binary
 from santulan.store.changes import Journal, Origin
-from santulan.store.conflicts import Counts, keep_conflicts, sort_rows, standing
+from santulan.store.conflicts import Counts, classify_rows, keep_conflicts, rows_in_force
 from santulan.store.database import Connection, lock, scalar
 from santulan.store.frames import identifiers, read_frame
 
@@ -65,7 +65,7 @@ def save(journal: Journal, rows: pl.DataFrame, origin: Origin) -> Counts:
         except psycopg.errors.UniqueViolation:
             if attempt == _ATTEMPTS - 1:
                 raise psycopg.errors.SerializationFailure("others are storing the same blocks: try again") from None
-            result = sort_rows(READINGS, rows, _history(connection, rows), correcting=correcting, partial=True)
+            result = classify_rows(READINGS, rows, _history(connection, rows), correcting=correcting, partial=True)
             new, corrections, conflicts, counts = result.new, result.corrections, result.conflicts, result.counts
     if conflicts is not None:
         keep_conflicts(connection, READINGS, conflicts, origin)
@@ -155,7 +155,7 @@ def day_readings(
     if as_of is not None:
         where += sql.SQL(" and (select seq from changes where id = change_id) <= {}").format(as_of)
     rows = _select(connection, "readings", where).with_columns(corrected=False)
-    corrections = standing(_select(connection, "corrections", where), _KEY).with_columns(corrected=True)
+    corrections = rows_in_force(_select(connection, "corrections", where), _KEY).with_columns(corrected=True)
     if corrections.height:
         rows = pl.concat([rows.join(corrections, on=["meter_id", "block"], how="anti"), corrections])
     decisions = _decisions(connection, day, where)

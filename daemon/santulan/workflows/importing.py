@@ -12,7 +12,7 @@ from santulan.accounts.fund import imports as fund_imports
 from santulan.accounts.metering import imports as meter_imports
 from santulan.accounts.transmission import imports as transmission_imports
 from santulan.errors import InvalidFile, Problem, Refusal
-from santulan.files.layouts.remarks import TOTAL, passed_over
+from santulan.files.layouts.remarks import TOTAL, skipped_rows_note
 from santulan.files.parsed import Parsed, ReadOptions
 from santulan.files.reader import read_batches
 from santulan.kinds import KINDS
@@ -21,7 +21,7 @@ from santulan.kinds.model import Kind
 from santulan.site import Site
 from santulan.store import inputs, readings
 from santulan.store.changes import Journal
-from santulan.store.conflicts import Counts, worded
+from santulan.store.conflicts import Counts, describe_columns
 from santulan.tables import Table
 
 STEPS = meter_imports.STEPS | fund_imports.STEPS | transmission_imports.STEPS
@@ -67,7 +67,7 @@ def import_files(
         for path in paths:
             for kind, read in _read(work, name, path):
                 parsed = _without_totals(work, kind, read)
-                rows = _sound_rows(work, kind, parsed, imported)
+                rows = _valid_rows(work, kind, parsed, imported)
                 counts = _save(work, journal, kind, rows, Path(parsed.file).name)
                 key = parsed.file, kind.name
                 imported.counts[key] = imported.counts.get(key, Counts()) + counts
@@ -99,10 +99,12 @@ def _without_totals(work: Importing, kind: Kind, parsed: Parsed) -> Parsed:
         return parsed
     total = pl.all_horizontal(pl.col(label).is_in(totals), *(~pl.col(name).str.contains(r"\pL") for name in others))
     lines = [(row, [name]) for row, name in parsed.rows.filter(total).select("row", label).iter_rows()]
-    return replace(parsed, rows=parsed.rows.filter(~total), notes=parsed.notes + [passed_over(lines)] * bool(lines))
+    return replace(
+        parsed, rows=parsed.rows.filter(~total), notes=parsed.notes + [skipped_rows_note(lines)] * bool(lines)
+    )
 
 
-def _sound_rows(work: Importing, kind: Kind, parsed: Parsed, imported: Imported) -> pl.DataFrame:
+def _valid_rows(work: Importing, kind: Kind, parsed: Parsed, imported: Imported) -> pl.DataFrame:
     rows, found = _known_rows(work, kind, parsed)
     if work.reason is not None and not kind.fills:
         rows, disputed = _undisputed_rows(kind, parsed.file, rows)
@@ -124,7 +126,9 @@ def _undisputed_rows(kind: Kind, file: str, rows: pl.DataFrame) -> tuple[pl.Data
     """A correction cannot give one thing two values."""
     versions = rows.unique(list(kind.schema), keep="first", maintain_order=True)
     disputed = versions.filter(pl.len().over(kind.key) > 1).with_columns(first=pl.col("row").min().over(kind.key))
-    later = disputed.filter(pl.col("row") != pl.col("first")).select("row", "first", key=worded(kind, kind.key))
+    later = disputed.filter(pl.col("row") != pl.col("first")).select(
+        "row", "first", key=describe_columns(kind, kind.key)
+    )
     found = [
         Problem(file, row, None, f"gives {key} another value than row {first}: keep one")
         for row, first, key in later.rows()

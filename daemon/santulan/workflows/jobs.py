@@ -37,7 +37,7 @@ class Outcome:
 def due(site: Site, span: Span) -> list[tuple[Account, Period]]:
     """Periods that have ended and have readings or schedules, and that are unsettled or stale. Oldest first."""
     with site.database.snapshot() as connection:
-        touches = changes.touches(connection)
+        touches = changes.changed_ranges(connection)
         marks = {(mark.account, mark.first_day): mark for mark in runs.all_settled(connection)}
     days: set[date] = {t.first_day for t in touches if t.kind in (READINGS.name, SCHEDULES.name)}
     accounts = accounts_of(span)

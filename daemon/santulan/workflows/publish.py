@@ -78,7 +78,7 @@ def publish_missing(site: Site, *, newest_first: bool = False) -> list[Path]:
 def _write(site: Site, document: Document, folder: Path, links: dict[str, str]) -> None:
     tables = document_tables(site, document)
     title = f"{document.account.title}, {document.dates}"
-    page = Page(site.settings.site.name, title, document.standing, tables, _caution(document, tables))
+    page = Page(site.settings.site.name, title, document.status_line, tables, _caution(document, tables))
     with site.database.connection() as connection:
         parts = runs.parts(connection, document.run.run_id) if document.account is DEVIATION else []
     days = [SettledDay.stored(site, part) for part in parts]

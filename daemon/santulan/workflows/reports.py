@@ -62,16 +62,16 @@ def require_entity(site: Site, entity: str) -> None:
             raise Refusal(f"there is no entity {entity}: `santulan report entities` lists them")
 
 
-def _headed(document: Document, tables: list[Table]) -> list[Table]:
+def _add_heading(document: Document, tables: list[Table]) -> list[Table]:
     first, *rest = tables
-    return [replace(first, title=f"{document.account.title}, {document.dates}. {document.standing}"), *rest]
+    return [replace(first, title=f"{document.account.title}, {document.dates}. {document.status_line}"), *rest]
 
 
 def summary(site: Site, document: Document) -> list[Table]:
     """What `settle` shows: the account's main table, and what a revision would change."""
     if not document.account.issued:
         return day_reports.daily([SettledDay.stored(site, document.run)])
-    first, *rest = _headed(document, document_tables(site, document))
+    first, *rest = _add_heading(document, document_tables(site, document))
     assumed = sum(table.rows.height for table in rest if table.name == ASSUMED)
     uses = f"Uses {assumed} assumed value{'s' * (assumed > 1)}, which the report lists."
     notes = [*first.notes, *([uses] if assumed else [])]
@@ -86,7 +86,7 @@ def _statement(site: Site, name: str, period: Period, entity: str | None, versio
     if period.span != account.span:
         raise Refusal(f"the {name} report is of a {account.span}: give --{account.span}")
     document = open_document(site, account, period, version)
-    tables = _headed(document, document_tables(site, document))
+    tables = _add_heading(document, document_tables(site, document))
     if entity is None:
         return tables
     narrowed = [replace(table, rows=only(table.rows, entity)) for table in tables]

@@ -52,7 +52,7 @@ def account_items(site: Site, connection: Connection, deadlines: Deadlines, *, b
         status.refusals(connection),
         dict(bills.select("date", "received_on").iter_rows()),
     )
-    days = [t.first_day for t in changes.touches(connection) if t.kind in (READINGS.name, SCHEDULES.name)]
+    days = [t.first_day for t in changes.changed_ranges(connection) if t.kind in (READINGS.name, SCHEDULES.name)]
     first = min([*days, *progress.regional], default=today)
     master = load_master(connection)
     for week in _ended(Period.of("week", first), today):

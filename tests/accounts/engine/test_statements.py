@@ -244,7 +244,7 @@ def test_an_order_on_gaming_that_is_put_back_has_its_adjustment_refunded(desk):
     assert balances == [(0,), (-800_000,)]
 
 
-def test_fault_21_jobs_catch_up_on_whatever_is_due_or_stale_and_only_on_that(desk):
+def test_jobs_catch_up_on_whatever_is_due_or_stale_and_only_on_that(desk):
     load_week(desk, buyer_wh=DEVIATING)
     desk.time = datetime(2025, 7, 30, 0, 5, tzinfo=IST)
     assert jobs.run_job(desk.site, "day").settled == ["daily 2025-07-28", "daily 2025-07-29"]

@@ -8,7 +8,7 @@ import pytest
 from santulan.accounts.metering.checks_run import findings, validate_due
 from santulan.blocks import IST, Period, block_start
 from santulan.ingest.intake import Intake
-from santulan.ingest.screening import Parcel
+from santulan.ingest.screening import ReceivedBatch
 from santulan.store import events
 from santulan.store.database import lock
 from santulan.workflows.importing import import_files
@@ -310,7 +310,7 @@ def test_what_the_daemon_could_not_store(desk):
     stamps = [("M", block_start(DAY, 5) + timedelta(minutes=2)), ("M", block_start(DAY, 90)), ("X", block_start(DAY))]
     garbled = [Rejected(None, "other/topic", bytes([n]), "not JSON") for n in range(3)]
     batch = Batch([Reading(*stamp, 1, 0) for stamp in stamps], garbled)
-    Intake(desk.site).commit([Parcel("mqtt", block_start(DAY, 10), batch)])
+    Intake(desk.site).commit([ReceivedBatch("mqtt", block_start(DAY, 10), batch)])
     assert brief(desk) == [
         ("unbilled", "gap", "M", 5, 5, 1),
         ("upkeep", "clock", "M", 5, 10, 2),

@@ -4,9 +4,9 @@ import pytest
 
 from santulan.blocks import Period
 from santulan.calc.fund.calendar import Calendar
-from santulan.calc.fund.dues import follow
+from santulan.calc.fund.dues import calculate_dues
 from santulan.calc.fund.interest import terms_of
-from santulan.calc.fund.ledger import Entry, standing
+from santulan.calc.fund.ledger import Entry, entries_in_force
 from santulan.calc.fund.letters_of_credit import Holder, Letter, position
 from santulan.rules.book import RuleBook
 
@@ -29,9 +29,9 @@ def weeks(pack, payable_lakh, late=()):
 
 
 def stand(on, entries=(), letters=(), pack="wberc-2020", entity_class="buyer", since=None):
-    entries = standing(entries, day(on))
+    entries = entries_in_force(entries, day(on))
     return position(
-        CALENDAR, Holder("N", entity_class, pack, since), letters, entries, follow(entries, day(on)), day(on)
+        CALENDAR, Holder("N", entity_class, pack, since), letters, entries, calculate_dues(entries, day(on)), day(on)
     )
 
 

@@ -150,7 +150,7 @@ async def test_a_restart_with_a_damaged_baseline_says_which_energy_is_in_no_bloc
 
 
 @pytest.mark.parametrize("framing", FRAMINGS[:2])
-async def test_fault_02_a_stale_sample_does_not_stand_for_the_boundary(framing):
+async def test_a_stale_sample_does_not_stand_for_the_boundary(framing):
     async with rig(cumulative=True, framing=framing, timeout_seconds=0.2) as r:
         await polls(r, 0, (0, 600))
         r.faults.stale_replies = 1
@@ -158,7 +158,7 @@ async def test_fault_02_a_stale_sample_does_not_stand_for_the_boundary(framing):
         assert r.sink.readings == r.truth(range(2))
 
 
-async def test_fault_08_a_float32_counter_is_decoded_exactly_and_called_coarse():
+async def test_a_float32_counter_is_decoded_exactly_and_called_coarse():
     profiles = variant(type="float32", scale=1, modulus=None, missing=None, quirks={"max_hole": 2})
     async with rig(cumulative=True, profiles=profiles, row=CAPACITY) as r:
         r.faults.float32, r.faults.initial_milliwh = True, 10**12
@@ -171,7 +171,7 @@ async def test_fault_08_a_float32_counter_is_decoded_exactly_and_called_coarse()
 
 @pytest.mark.parametrize("row", [CAPACITY, {}])
 @pytest.mark.parametrize("zero_reads", [1, 3])
-async def test_fault_09_a_zero_read_puts_no_lifetime_total_in_a_block(row, zero_reads):
+async def test_a_zero_read_puts_no_lifetime_total_in_a_block(row, zero_reads):
     async with rig(cumulative=True, row=row) as r:
         await r.poll(0)
         r.faults.zero_reads = zero_reads
@@ -180,7 +180,7 @@ async def test_fault_09_a_zero_read_puts_no_lifetime_total_in_a_block(row, zero_
         assert r.sink.kinds() == ["suspect_counter"]
 
 
-async def test_fault_09_a_spike_beyond_the_points_capacity_is_passed_over():
+async def test_a_spike_beyond_the_points_capacity_is_passed_over():
     async with rig(cumulative=True, row=CAPACITY) as r:
         await r.poll(0)
         r.faults.initial_milliwh += 300_000  # Within the profile's rating, but not this point's capacity.
@@ -191,7 +191,7 @@ async def test_fault_09_a_spike_beyond_the_points_capacity_is_passed_over():
         assert r.sink.kinds() == ["suspect_counter"]
 
 
-async def test_fault_10_a_possible_wrap_is_counted():
+async def test_a_possible_wrap_is_counted():
     async with rig(cumulative=True, profiles=variant(modulus=10**9), row=CAPACITY) as r:
         r.faults.modulus, r.faults.initial_milliwh = 10**9, 10**9 - 100_000
         await polls(r, 0, 1, 2, 3)
@@ -199,7 +199,7 @@ async def test_fault_10_a_possible_wrap_is_counted():
         assert r.sink.kinds() == ["rollover"]
 
 
-async def test_fault_10_a_reset_is_an_event_and_not_a_wrap():
+async def test_a_reset_is_an_event_and_not_a_wrap():
     async with rig(cumulative=True, profiles=variant(modulus=10**9), row=CAPACITY) as r:
         r.faults.modulus, r.faults.initial_milliwh, r.faults.reset_at = 10**9, 6 * 10**8, at(1, 400)
         await polls(r, 0, 1, (1, 300), (1, 600), 2, 3)
@@ -209,7 +209,7 @@ async def test_fault_10_a_reset_is_an_event_and_not_a_wrap():
         assert "30.600 Wh forward" in r.sink.events[1].detail
 
 
-async def test_fault_11_a_counter_is_not_read_in_halves_across_a_carry():
+async def test_a_counter_is_not_read_in_halves_across_a_carry():
     # Twenty registers a request would end in the middle of forward_wh, and it carries after the first request.
     async with rig(cumulative=True, profiles=variant(quirks={"max_registers": 20}), row=CAPACITY) as r:
         r.faults.initial_milliwh, r.faults.creep_milliwh, r.gateway.traffic.reads = 2**32 - 1, 1, []
@@ -218,7 +218,7 @@ async def test_fault_11_a_counter_is_not_read_in_halves_across_a_carry():
         assert (forward(r), r.sink.events) == ([(90_902, False)], [])
 
 
-async def test_fault_12_a_jump_of_the_meters_clock_moves_no_energy():
+async def test_a_jump_of_the_meters_clock_moves_no_energy():
     async with rig(cumulative=True) as r:
         await polls(r, 0, 1)
         r.faults.clock_offset = timedelta(minutes=-40)

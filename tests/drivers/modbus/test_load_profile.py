@@ -153,7 +153,7 @@ async def test_another_meters_serial_number_stops_the_reading_until_it_is_put_ri
         assert r.sink.readings == r.truth(range(4))
 
 
-async def test_fault_12_a_drifting_clock_is_flagged_once_and_stamps_are_not_shifted():
+async def test_a_drifting_clock_is_flagged_once_and_stamps_are_not_shifted():
     async with rig() as r:
         r.faults.clock_offset = timedelta(seconds=-200)
         await r.poll(4, 1)
@@ -164,7 +164,7 @@ async def test_fault_12_a_drifting_clock_is_flagged_once_and_stamps_are_not_shif
         assert event.detail == "-200 s: the meter read 2025-07-28 00:56:41+05:30 at 2025-07-28 01:00:01+05:30"
 
 
-async def test_fault_12_records_of_a_clock_that_jumped_ahead_wait_for_their_time():
+async def test_records_of_a_clock_that_jumped_ahead_wait_for_their_time():
     async with rig() as r:
         r.faults.clock_offset = timedelta(hours=1)
         await r.poll(4)
@@ -185,7 +185,7 @@ def set_clock_register(monkeypatch, moment):
     monkeypatch.setattr(LoadProfileMeter, "read", showing)
 
 
-async def test_fault_12_a_clock_that_fell_back_hides_no_earlier_record_from_a_restart(monkeypatch):
+async def test_a_clock_that_fell_back_hides_no_earlier_record_from_a_restart(monkeypatch):
     async with rig() as r:
         await r.poll(10)
         r.faults.stamps = {at(20): at(-5000), at(21): at(-4999)}
@@ -196,7 +196,7 @@ async def test_fault_12_a_clock_that_fell_back_hides_no_earlier_record_from_a_re
 
 
 @pytest.mark.parametrize(("year", "sound"), [(2000, 0), (2000, 3), (2020, 3)])
-async def test_fault_12_the_records_of_a_clock_that_stays_reset_are_kept_aside(monkeypatch, year, sound):
+async def test_the_records_of_a_clock_that_stays_reset_are_kept_aside(monkeypatch, year, sound):
     async with rig() as r:
         back = at(sound) - datetime(year, 1, 1, tzinfo=UTC)
         r.faults.stamps = {at(n): at(n) - back for n in range(sound, 6)}
@@ -222,7 +222,7 @@ async def test_the_records_of_a_log_that_stopped_years_ago_are_read():
         assert r.sink.readings == r.truth(range(4))
 
 
-async def test_fault_12_a_wide_tolerance_does_not_hand_over_a_block_that_the_daemon_would_reject():
+async def test_a_wide_tolerance_does_not_hand_over_a_block_that_the_daemon_would_reject():
     shipped = PROFILES["santulan-load-profile"]
     lenient = shipped.model_copy(update={"clock": shipped.clock.model_copy(update={"tolerance_seconds": 600})})
     async with rig(profiles={"santulan-load-profile": lenient}) as r:

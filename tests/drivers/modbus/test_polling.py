@@ -40,7 +40,7 @@ async def running(driver):
 
 
 @pytest.mark.parametrize("framing", FRAMINGS)
-async def test_fault_01_a_late_reply_is_not_taken_for_other_records(framing):
+async def test_a_late_reply_is_not_taken_for_other_records(framing):
     async with rig(framing=framing, timeout_seconds=0.2) as r:
         r.faults.spared_replies, r.faults.late_replies = 2, 1
         await r.poll(20)
@@ -50,7 +50,7 @@ async def test_fault_01_a_late_reply_is_not_taken_for_other_records(framing):
 
 
 @pytest.mark.parametrize("framing", RTU)
-async def test_fault_01_the_line_is_left_quiet_until_a_late_reply_has_passed(framing):
+async def test_the_line_is_left_quiet_until_a_late_reply_has_passed(framing):
     async with rig(framing=framing) as r:
         link, profile = Link(parse_address(r.gateway.address), 5), PROFILES["santulan-load-profile"]
         r.faults.delay_seconds = 0.2
@@ -62,7 +62,7 @@ async def test_fault_01_the_line_is_left_quiet_until_a_late_reply_has_passed(fra
 
 @pytest.mark.parametrize("framing", FRAMINGS)
 @pytest.mark.parametrize("fault", ["short_replies", "stale_replies", "corrupt_replies"])
-async def test_fault_02_a_short_stale_or_damaged_reply_is_not_data(framing, fault):
+async def test_a_short_stale_or_damaged_reply_is_not_data(framing, fault):
     async with rig(framing=framing, timeout_seconds=0.15) as r:
         r.faults.spared_replies = 2
         setattr(r.faults, fault, 1)
@@ -73,7 +73,7 @@ async def test_fault_02_a_short_stale_or_damaged_reply_is_not_data(framing, faul
 
 
 @pytest.mark.parametrize("framing", FRAMINGS)
-async def test_fault_03_one_request_is_in_flight_on_a_bus(framing):
+async def test_one_request_is_in_flight_on_a_bus(framing):
     async with rig(4, framing=framing) as r:
         for unit in range(1, 5):
             r.gateway.faults(unit).delay_seconds = 0.005
@@ -84,7 +84,7 @@ async def test_fault_03_one_request_is_in_flight_on_a_bus(framing):
         assert (r.gateway.traffic.overlaps, r.gateway.traffic.connections) == (0, 1)
 
 
-async def test_fault_03_a_stuck_bus_holds_up_no_other():
+async def test_a_stuck_bus_holds_up_no_other():
     async with rig(timeout_seconds=300) as r, Gateway(r.source, r.clock, {1: "M2"}) as other:
         r.faults.dead = True
         r.clock.move_to(at(2))
@@ -95,7 +95,7 @@ async def test_fault_03_a_stuck_bus_holds_up_no_other():
 
 
 @pytest.mark.parametrize("framing", FRAMINGS)
-async def test_fault_04_a_dead_meter_is_asked_ever_less_and_then_catches_up(framing):
+async def test_a_dead_meter_is_asked_ever_less_and_then_catches_up(framing):
     async with rig(2, framing=framing, timeout_seconds=0.1) as r:
         r.faults.dead = True
         for tenth in range(20):
@@ -108,7 +108,7 @@ async def test_fault_04_a_dead_meter_is_asked_ever_less_and_then_catches_up(fram
         assert r.sink.of("M1") == r.truth(range(3))
 
 
-async def test_fault_04_newly_dead_meters_share_one_budget_and_wait_for_the_others(monkeypatch):
+async def test_newly_dead_meters_share_one_budget_and_wait_for_the_others(monkeypatch):
     monkeypatch.setattr(polling, "_FIRST_ROUND_SECONDS", 2)
     async with rig(10, timeout_seconds=300) as r:
         await r.poll(1)
@@ -129,7 +129,7 @@ async def test_a_meter_too_slow_for_the_first_round_is_read_in_the_second(monkey
 
 
 @pytest.mark.parametrize("framing", FRAMINGS[:2])
-async def test_fault_05_a_lost_gateway_is_neither_hammered_nor_given_up(framing):
+async def test_a_lost_gateway_is_neither_hammered_nor_given_up(framing):
     async with rig(framing=framing, timeout_seconds=0.2) as r:
         await r.poll(1)
         await r.gateway.stop()
@@ -143,14 +143,14 @@ async def test_fault_05_a_lost_gateway_is_neither_hammered_nor_given_up(framing)
         assert r.sink.readings == r.truth(range(3))
 
 
-async def test_fault_05_a_connection_dropped_in_mid_read_is_made_again_without_a_timeout():
+async def test_a_connection_dropped_in_mid_read_is_made_again_without_a_timeout():
     async with rig(timeout_seconds=3000) as r:
         r.faults.spared_replies, r.faults.dropped_requests = 2, 1
         await asyncio.wait_for(r.poll(20), 20)
         assert r.sink.readings == r.truth(range(20))
 
 
-def test_fault_05_waits_are_jittered():
+def test_waits_are_jittered():
     waits = [Backoff(15, Clock(START, speed=0).now) for _ in range(20)]
     for wait in waits:
         wait.failed()
@@ -169,7 +169,7 @@ async def test_a_serial_device_that_goes_away_is_unreachable():
 
 
 @pytest.mark.parametrize("framing", FRAMINGS)
-async def test_fault_06_cancellation_in_mid_read_ends_the_driver_and_its_tasks(framing):
+async def test_cancellation_in_mid_read_ends_the_driver_and_its_tasks(framing):
     async with rig(framing=framing, timeout_seconds=3000) as r:
         r.faults.dead, before = True, asyncio.all_tasks()
         async with running(r.driver):
@@ -177,7 +177,7 @@ async def test_fault_06_cancellation_in_mid_read_ends_the_driver_and_its_tasks(f
         assert asyncio.all_tasks() == before
 
 
-async def test_fault_06_cancellation_is_not_lost_at_any_step_of_a_busy_driver():
+async def test_cancellation_is_not_lost_at_any_step_of_a_busy_driver():
     async with rig(2, poll_seconds=0) as r:
         for steps in range(1, 80):
             r.clock.move_to(at(steps))
@@ -256,7 +256,7 @@ async def test_many_buses_share_a_few_calls_to_the_sink():
         assert len(r.sink.calls) <= 5
 
 
-async def test_fault_03_a_gateway_that_is_given_up_in_mid_backlog_is_asked_no_more():
+async def test_a_gateway_that_is_given_up_in_mid_backlog_is_asked_no_more():
     async with rig(2) as r:
         r.clock.move_to(at(2000))
         save = r.sink.save

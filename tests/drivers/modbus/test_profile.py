@@ -121,7 +121,7 @@ async def test_a_site_profile_sets_epoch_stamps_and_request_size(tmp_path):
 
 
 @pytest.mark.parametrize("order", ["CDAB", "BADC", "DCBA"])
-async def test_fault_07_probe_shows_the_true_order_and_the_profile_states_it(tmp_path, order):
+async def test_probe_shows_the_true_order_and_the_profile_states_it(tmp_path, order):
     edits = [(f'type = "{kind}', f'order = "{order}", type = "{kind}') for kind in ("uint", "int")]
     async with rig(profiles=site_profiles(tmp_path, *edits), row={"profile": "site"}) as r:
         r.faults.order = order

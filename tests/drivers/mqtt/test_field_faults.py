@@ -25,7 +25,7 @@ async def leave_a_session(broker, **options):
         pass
 
 
-async def test_fault_13_nothing_is_acknowledged_before_it_is_saved(broker_with_log, protocol):
+async def test_nothing_is_acknowledged_before_it_is_saved(broker_with_log, protocol):
     broker, sink = broker_with_log, MemorySink(down=True)
     async with running(sink, broker.url, protocol=protocol) as driver:
         await publish(broker, range(15))
@@ -36,7 +36,7 @@ async def test_fault_13_nothing_is_acknowledged_before_it_is_saved(broker_with_l
     assert sink.numbers == list(range(15))
 
 
-async def test_fault_13_acknowledgements_follow_the_order_of_arrival(broker_with_log, protocol):
+async def test_acknowledgements_follow_the_order_of_arrival(broker_with_log, protocol):
     broker = broker_with_log
     async with running(MemorySink(), broker.url, protocol=protocol):
         await publish(broker, [*range(100), b"bad", *range(100, 199)])
@@ -44,7 +44,7 @@ async def test_fault_13_acknowledgements_follow_the_order_of_arrival(broker_with
     assert packet_ids(broker, "acknowledged") == packet_ids(broker, "sent")
 
 
-async def test_fault_13_an_old_connections_ids_do_not_acknowledge_new_messages(tmp_path, protocol):
+async def test_an_old_connections_ids_do_not_acknowledge_new_messages(tmp_path, protocol):
     class SavesOnce(MemorySink):
         async def save(self, driver, batch):
             await super().save(driver, batch)
@@ -68,7 +68,7 @@ async def test_fault_13_an_old_connections_ids_do_not_acknowledge_new_messages(t
             await until(lambda: sink.numbers == [2])
 
 
-async def test_fault_13_what_was_drained_on_stopping_is_acknowledged(broker_with_log):
+async def test_what_was_drained_on_stopping_is_acknowledged(broker_with_log):
     broker, sink = broker_with_log, MemorySink()
     sink.gate.clear()
     async with running(sink, broker.url) as driver:
@@ -79,7 +79,7 @@ async def test_fault_13_what_was_drained_on_stopping_is_acknowledged(broker_with
 
 
 @pytest.mark.parametrize("limit", ["RECEIVE_MAXIMUM", "MAX_HELD_MESSAGES", "MAX_HELD_BYTES"])
-async def test_fault_14_the_queue_is_bounded_and_discards_nothing(mosquitto, monkeypatch, limit):
+async def test_the_queue_is_bounded_and_discards_nothing(mosquitto, monkeypatch, limit):
     monkeypatch.setattr(connection, limit, 30 * len(block(100)) if limit == "MAX_HELD_BYTES" else 30)
     sink = MemorySink(down=True)
     async with running(sink, mosquitto.url) as driver:
@@ -92,7 +92,7 @@ async def test_fault_14_the_queue_is_bounded_and_discards_nothing(mosquitto, mon
     assert sink.numbers == list(range(100, 400))
 
 
-async def test_fault_14_a_broker_with_no_window_is_not_read_while_the_queue_is_full(monkeypatch):
+async def test_a_broker_with_no_window_is_not_read_while_the_queue_is_full(monkeypatch):
     monkeypatch.setattr(connection, "MAX_HELD_MESSAGES", 30)
     sink = MemorySink(down=True)
     with Embedded() as broker:
@@ -105,7 +105,7 @@ async def test_fault_14_a_broker_with_no_window_is_not_read_while_the_queue_is_f
     assert sink.numbers == list(range(200))
 
 
-async def test_fault_15_a_window_of_20_does_not_stall_a_batch(mosquitto):
+async def test_a_window_of_20_does_not_stall_a_batch(mosquitto):
     sink = MemorySink(down=True)
     async with running(sink, mosquitto.url, protocol="3.1.1") as driver:
         await publish(mosquitto, range(210))
@@ -116,7 +116,7 @@ async def test_fault_15_a_window_of_20_does_not_stall_a_batch(mosquitto):
 
 
 @pytest.mark.parametrize("resumed", [False, True])
-async def test_fault_15_mqtt_5_raises_the_window(mosquitto, resumed):
+async def test_mqtt_5_raises_the_window(mosquitto, resumed):
     if resumed:
         await leave_a_session(mosquitto)
         mosquitto.restart()
@@ -125,14 +125,14 @@ async def test_fault_15_mqtt_5_raises_the_window(mosquitto, resumed):
         await until(lambda: driver.held == 500)
 
 
-async def test_fault_15_the_brokers_setting_raises_the_window_for_mqtt_3(tmp_path):
+async def test_the_brokers_setting_raises_the_window_for_mqtt_3(tmp_path):
     with Mosquitto(tmp_path, max_inflight_messages=10_000) as broker:
         async with running(MemorySink(down=True), broker.url, protocol="3.1.1") as driver:
             await publish(broker, range(500))
             await until(lambda: driver.held == 500)
 
 
-async def test_fault_16_bad_payloads_are_kept_with_a_reason_and_do_not_block(broker):
+async def test_bad_payloads_are_kept_with_a_reason_and_do_not_block(broker):
     bad = [b"{", b"\xff", b"[" * 100_000, b" " * 2_000_000] * 6
     async with running(sink := MemorySink(), broker.url, protocol="3.1.1"):
         await publish(broker, [*bad, 1])
@@ -142,7 +142,7 @@ async def test_fault_16_bad_payloads_are_kept_with_a_reason_and_do_not_block(bro
         assert (each.meter, each.origin, cause in each.reason) == ("M1", TOPIC, True)
 
 
-async def test_fault_16_a_kept_payload_decodes_once_its_profile_is_mended(broker, tmp_path):
+async def test_a_kept_payload_decodes_once_its_profile_is_mended(broker, tmp_path):
     async with running(sink := MemorySink(), broker.url):
         await publish(broker, [block(3).replace("+05:30", "")])
         await until(lambda: sink.rejected)
@@ -152,7 +152,7 @@ async def test_fault_16_a_kept_payload_decodes_once_its_profile_is_mended(broker
     assert reading.start.isoformat() == "2025-07-28T00:45:00+05:30"
 
 
-async def test_fault_17_the_session_outlives_the_daemon_and_the_broker(mosquitto, protocol):
+async def test_the_session_outlives_the_daemon_and_the_broker(mosquitto, protocol):
     await leave_a_session(mosquitto, protocol=protocol)
     await publish(mosquitto, range(5))
     mosquitto.restart()
@@ -164,7 +164,7 @@ async def test_fault_17_the_session_outlives_the_daemon_and_the_broker(mosquitto
     assert (sorted(set(sink.numbers)), driver.lost_sessions) == (list(range(6)), 0)
 
 
-async def test_fault_17_a_lost_session_is_reported_and_subscribed_again(tmp_path, protocol, caplog):
+async def test_a_lost_session_is_reported_and_subscribed_again(tmp_path, protocol, caplog):
     with Mosquitto(tmp_path, persistence=None) as broker:
         async with running(sink := MemorySink(), broker.url, protocol=protocol) as driver:
             caplog.clear()
@@ -176,7 +176,7 @@ async def test_fault_17_a_lost_session_is_reported_and_subscribed_again(tmp_path
 
 
 @pytest.mark.parametrize(("queue", "kept"), [(None, 1000), (1_000_000, 1500)])
-async def test_fault_18_only_a_sized_broker_keeps_a_long_backlog(tmp_path, queue, kept):
+async def test_only_a_sized_broker_keeps_a_long_backlog(tmp_path, queue, kept):
     with Mosquitto(tmp_path, max_queued_messages=queue) as broker:
         await leave_a_session(broker)
         await publish(broker, range(1500))
@@ -188,7 +188,7 @@ async def test_fault_18_only_a_sized_broker_keeps_a_long_backlog(tmp_path, queue
     assert sink.numbers == [*range(kept), 9999]
 
 
-async def test_fault_19_a_retained_message_is_marked_and_a_live_one_is_not(broker, protocol):
+async def test_a_retained_message_is_marked_and_a_live_one_is_not(broker, protocol):
     await publish(broker, [1], retain=True)
     sink = MemorySink(down=True)
     async with running(sink, broker.url, protocol=protocol) as driver:

@@ -47,7 +47,7 @@ _OWN_FIGURES = Account(
 )
 
 
-def _reach(period: Period) -> tuple[date, date]:
+def _dependency_window(period: Period) -> tuple[date, date]:
     """A correction to last year's months is still shown."""
     return Period.of("year", period.first).previous().first, period.last
 
@@ -75,9 +75,11 @@ def _history(site: Site, period: Period, no_totals: pl.DataFrame) -> Frames:
     with site.database.connection() as connection:
         last = _first_statement(connection, period.previous())
         carried = runs.frame(connection, last.run_id, runs.RESULT + "months") if last else no_totals
-        carried = carried.filter(pl.col("month") >= _reach(period)[0])
+        carried = carried.filter(pl.col("month") >= _dependency_window(period)[0])
         opened = [
-            t.first_day for t in changes.touches(connection) if t.kind in (SCHEDULES.name, kinds.DECLARATIONS.name)
+            t.first_day
+            for t in changes.changed_ranges(connection)
+            if t.kind in (SCHEDULES.name, kinds.DECLARATIONS.name)
         ]
     since = max(Period.of("year", period.first).first, min(opened, default=period.first))
     days = {*carried["month"], *Period(since, period.previous().last, "year").days}
@@ -134,6 +136,8 @@ def _compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
     )
 
 
-ENERGY = Account("energy", "Monthly energy account", "month", DEPENDS, _load, _compute, _reach, key=("entity", "span"))
+ENERGY = Account(
+    "energy", "Monthly energy account", "month", DEPENDS, _load, _compute, _dependency_window, key=("entity", "span")
+)
 
 ACCOUNTS: tuple[Account, ...] = (ENERGY,)

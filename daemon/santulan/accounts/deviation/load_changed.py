@@ -49,11 +49,11 @@ def _metered_again(
     fresh["blocks"] = with_actuals(earlier["blocks"].filter(own), points)
     # Drivers' flags are not in the log of changes, so they are taken afresh for every entity.
     notes = pl.concat([earlier["quality"].filter(~(own | FLAGGED)), fresh.pop("quality").filter(own | FLAGGED)])
-    spliced = {name: _spliced(earlier[name], rows, entities) for name, rows in fresh.items()}
+    spliced = {name: _splice_entities(earlier[name], rows, entities) for name, rows in fresh.items()}
     return {**earlier, **spliced, "quality": notes.sort(pl.all())}
 
 
-def _spliced(earlier: pl.DataFrame, fresh: pl.DataFrame, entities: Collection[str]) -> pl.DataFrame:
+def _splice_entities(earlier: pl.DataFrame, fresh: pl.DataFrame, entities: Collection[str]) -> pl.DataFrame:
     """These entities' rows from `fresh` and the others' from `earlier`. Both are in order of entity."""
     parts, at = [], 0
     for entity in sorted(entities):

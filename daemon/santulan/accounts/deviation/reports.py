@@ -44,7 +44,7 @@ def _packs(days: Days) -> str:
     return ", ".join(sorted({pack for day in days for pack in day.results["days"]["rules"]}))
 
 
-def _marked(report: Report) -> Report:
+def _mark_assumed(report: Report) -> Report:
     """A table that is sent out apart from its statement must still say that it rests on assumed values."""
 
     def marked(days: Days) -> list[Table]:
@@ -61,7 +61,7 @@ def deviation(days: Days) -> list[Table]:
     return [replace(table, rows=rows)]
 
 
-@_marked
+@_mark_assumed
 def daily(days: Days) -> list[Table]:
     return [pricing.days_table(pl.concat(day.results["days"] for day in days).sort("entity", "date"), _packs(days))]
 
@@ -80,18 +80,18 @@ def table_d(days: Days) -> list[Table]:
     return [table for day in days for table in annexures.tables_d(day.priced("reactive"), day.priced("reactive_days"))]
 
 
-def _listed(name: str, title: str, frame: Callable[[SettledDay], pl.DataFrame]) -> Report:
+def _frame_report(name: str, title: str, frame: Callable[[SettledDay], pl.DataFrame]) -> Report:
     return lambda days: [Table(name, title, pl.concat(map(frame, days)))]
 
 
 REPORTS: dict[str, Report] = {
-    "deviation": _marked(deviation),
+    "deviation": _mark_assumed(deviation),
     "daily": daily,
-    "table-b": _marked(table_b),
-    "table-c": _marked(table_c),
-    "table-d": _marked(table_d),
-    "unpriced": _listed("unpriced", "Unpriced blocks", lambda day: day.results["unpriced"]),
-    "quality": _listed("quality", "Meter data that needed attention", lambda day: day.inputs["quality"]),
+    "table-b": _mark_assumed(table_b),
+    "table-c": _mark_assumed(table_c),
+    "table-d": _mark_assumed(table_d),
+    "unpriced": _frame_report("unpriced", "Unpriced blocks", lambda day: day.results["unpriced"]),
+    "quality": _frame_report("quality", "Meter data that needed attention", lambda day: day.inputs["quality"]),
 }
 
 

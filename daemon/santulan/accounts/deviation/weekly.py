@@ -43,10 +43,10 @@ def _load(site: Site, period: Period) -> Frames:
     names = {name: runs.INPUT + name for name in _FROM_INPUTS} | {name: runs.RESULT + name for name in _FROM_RESULTS}
     with site.database.connection() as connection:
         days = [{name: runs.frame(connection, part.run_id, full) for name, full in names.items()} for part in parts]
-    return {**_joined(site, period, days), PARTS: pl.DataFrame({"run_id": [part.run_id for part in parts]})}
+    return {**_join_days(site, period, days), PARTS: pl.DataFrame({"run_id": [part.run_id for part in parts]})}
 
 
-def _joined(site: Site, period: Period, days: Sequence[Frames]) -> Frames:
+def _join_days(site: Site, period: Period, days: Sequence[Frames]) -> Frames:
     with site.database.connection() as connection:
         bill = stored_inputs.current(connection, REGIONAL_BILLS, period.first, period.first).drop("change_id")
     borrowed = [day["days"]["date"][0] for day in days if "deviation.last_price_stands" in day[RULES]["key"]]
@@ -108,7 +108,7 @@ def under_other_rules(site: Site, period: Period, pack: str) -> Result:
             days.append({n: inputs[n] for n in _FROM_INPUTS} | {n: result.frames[n] for n in _FROM_RESULTS})
     if not days:
         raise NotApplicable(f"no entity is in force in {period}: import entities")
-    return calculate(DEVIATION, _joined(site, period, days), site.rule_book(), period)[0]
+    return calculate(DEVIATION, _join_days(site, period, days), site.rule_book(), period)[0]
 
 
 DEVIATION = Account(

@@ -34,7 +34,7 @@ class Document:
         return f"{period.first:%B %Y}" if period.span == "month" else f"{period.first:%d %b} to {period.last:%d %b %Y}"
 
     @property
-    def standing(self) -> str:
+    def status_line(self) -> str:
         """One line that says what this is."""
         if self.statement:
             return f"Statement {self.statement.number}, issued on {self.statement.issued_on} by {self.statement.actor}"

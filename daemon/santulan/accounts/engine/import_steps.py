@@ -10,7 +10,7 @@ from santulan.errors import Problem
 from santulan.files.parsed import Parsed, ReadOptions
 from santulan.kinds.model import Kind
 from santulan.site import Site
-from santulan.store.conflicts import Sorted
+from santulan.store.conflicts import ClassifiedRows
 from santulan.store.database import Connection
 
 
@@ -33,7 +33,7 @@ class Steps:
 
     read: Callable[[Importing, Path], Iterable[tuple[Kind, Parsed]]] | None = None
     check: Callable[[Importing, Parsed], Iterable[Problem]] | None = None
-    saved: Callable[[Importing, Sorted], None] | None = None
+    saved: Callable[[Importing, ClassifiedRows], None] | None = None
     about: str = ""
 
 

@@ -25,7 +25,7 @@ def nil_once_issued(account: Account) -> Account:
                 issued = runs.statements(connection, account.name, period)
                 if not issued:
                     raise
-                return _emptied(runs.tables(connection, issued[0].run_id)[0], str(cause))
+                return _nil_inputs(runs.tables(connection, issued[0].run_id)[0], str(cause))
 
     def compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
         return _nil(inputs) if _CAUSE in inputs else account.compute(inputs, book, period)
@@ -38,7 +38,7 @@ def is_nil(site: Site, run: runs.Run) -> bool:
         return bool(runs.frames(connection, run.run_id, runs.INPUT + _CAUSE))
 
 
-def _emptied(table: Table, cause: str) -> Frames:
+def _nil_inputs(table: Table, cause: str) -> Frames:
     """The main table keeps its columns, so that the revision lists each figure that it takes back."""
     return {
         _ROWS: table.rows.clear(),

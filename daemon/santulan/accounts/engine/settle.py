@@ -16,7 +16,7 @@ from santulan.rules.book import RuleBook, rules_table
 from santulan.settings import site_packs
 from santulan.site import Site
 from santulan.store import changes, runs
-from santulan.store.changes import Touch
+from santulan.store.changes import ChangedRange
 from santulan.store.database import Connection, lock
 from santulan.store.runs import Run, Settled
 from santulan.tables import Table
@@ -32,7 +32,7 @@ def settle(site: Site, account: Account, period: Period) -> Run:
     with site.database.transaction() as connection:
         lock(connection, f"settle {account.name} {period.label}")
         mark = runs.settled(connection, account.name, period)
-        if mark is None or is_stale(account, period, mark, changes.touches(connection, mark.watermark), rules):
+        if mark is None or is_stale(account, period, mark, changes.changed_ranges(connection, mark.watermark), rules):
             # Read before loading, so that a change which arrives meanwhile leaves the run stale.
             watermark = changes.watermark(connection)
             try:
@@ -61,12 +61,12 @@ def fingerprint(site: Site, account: Account, period: Period) -> str:
 
 @lru_cache(maxsize=8192)
 def _rules_in_force(packs: tuple[tuple[str, str], ...], first: date, last: date) -> str:
-    book, sound = _sound_packs(packs)
+    book, sound = _valid_packs(packs)
     return book.fingerprint(sound, first, last)
 
 
 @lru_cache(maxsize=1)
-def _sound_packs(packs: tuple[tuple[str, str], ...]) -> tuple[RuleBook, list[str]]:
+def _valid_packs(packs: tuple[tuple[str, str], ...]) -> tuple[RuleBook, list[str]]:
     book = RuleBook.shipped(dict(packs))
     sound = []
     for name in book.names:
@@ -75,7 +75,7 @@ def _sound_packs(packs: tuple[tuple[str, str], ...]) -> tuple[RuleBook, list[str
     return book, sound
 
 
-def is_stale(account: Account, period: Period, mark: Settled, touches: Iterable[Touch], rules: str) -> bool:
+def is_stale(account: Account, period: Period, mark: Settled, touches: Iterable[ChangedRange], rules: str) -> bool:
     first, last = account.reach(period)
     return mark.fingerprint != rules or any(
         t.seq > mark.watermark and t.first_day <= last and t.last_day >= first and t.kind in account.depends

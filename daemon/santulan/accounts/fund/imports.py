@@ -6,21 +6,21 @@ import polars as pl
 
 from santulan.accounts.engine.import_steps import Importing, Steps, problems
 from santulan.blocks import DAY
-from santulan.calc.fund.ledger import Entry, bank_key, reversal, standing
+from santulan.calc.fund.ledger import Entry, bank_key, entries_in_force, reversal
 from santulan.errors import Problem
 from santulan.files.parsed import Parsed
 from santulan.kinds.fund import DEVIATION_BOOK, LCS, RECEIPTS
 from santulan.kinds.inputs import REGIONAL_BILLS
 from santulan.kinds.master import ENTITIES, ISTS
 from santulan.store import inputs, ledger
-from santulan.store.conflicts import Sorted
+from santulan.store.conflicts import ClassifiedRows
 
 REGIONAL = "regional"
 
 
 def _check_receipts(work: Importing, parsed: Parsed) -> Iterator[Problem]:
     ledger.hold(work.connection)
-    entries = standing(ledger.entries(work.connection))
+    entries = entries_in_force(ledger.entries(work.connection))
     members = {*inputs.names(work.connection, ENTITIES), ISTS}
     known = members | {entry.party for entry in entries}
     bills = {(entry.book, entry.party, entry.reference) for entry in entries if entry.kind == "bill"}
@@ -58,7 +58,7 @@ def _check_receipts(work: Importing, parsed: Parsed) -> Iterator[Problem]:
         yield from (Problem(parsed.file, row["row"], column, cause) for column, found, cause in faults if found)
 
 
-def _book_receipts(work: Importing, saved: Sorted) -> None:
+def _book_receipts(work: Importing, saved: ClassifiedRows) -> None:
     rows = pl.concat([saved.new, saved.corrections]).select(
         "book", "date", "entity", "amount_paise", "reference", "statement"
     )
@@ -85,7 +85,7 @@ def _check_regional(work: Importing, parsed: Parsed) -> list[Problem]:
     ]
 
 
-def _book_regional(work: Importing, saved: Sorted) -> None:
+def _book_regional(work: Importing, saved: ClassifiedRows) -> None:
     """The fund settles with the regional pool, which it calls ISTS. What the state is to receive, ISTS owes."""
     rows = pl.concat([saved.new, saved.corrections]).select("date", "received_on", "amount_paise")
     bills = [
@@ -101,7 +101,9 @@ def _replace(work: Importing, new: Sequence[Entry]) -> None:
         return
     ledger.hold(work.connection)
     keys = {(entry.kind, entry.reference) for entry in new}
-    replaced = [entry for entry in standing(ledger.entries(work.connection)) if (entry.kind, entry.reference) in keys]
+    replaced = [
+        entry for entry in entries_in_force(ledger.entries(work.connection)) if (entry.kind, entry.reference) in keys
+    ]
     undone = [reversal(entry, work.reason or "") for entry in replaced]
     undone = [e._replace(heads=[(REGIONAL, e.amount_paise)]) if e.kind == "bill" else e for e in undone]
     ledger.append(work.connection, [*undone, *(e for e in new if e.amount_paise)], work.site.actor, work.site.now())

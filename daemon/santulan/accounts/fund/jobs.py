@@ -49,7 +49,7 @@ def is_fresh(site: Site, connection: Connection) -> bool:
 
 def _basis(site: Site, connection: Connection) -> str:
     kinds = (ENTITIES.name, LCS.name, HOLIDAYS.name)
-    changed = max((touch.seq for touch in changes.touches(connection) if touch.kind in kinds), default=0)
+    changed = max((touch.seq for touch in changes.changed_ranges(connection) if touch.kind in kinds), default=0)
     return hashlib.sha256(repr((site.today(), changed, site_packs(site.home))).encode()).hexdigest()
 
 

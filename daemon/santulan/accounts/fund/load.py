@@ -10,8 +10,8 @@ import polars as pl
 
 from santulan.blocks import ZONE_NAME
 from santulan.calc.fund.calendar import Calendar
-from santulan.calc.fund.dues import Dues, follow
-from santulan.calc.fund.ledger import Entry, by_party, standing
+from santulan.calc.fund.dues import Dues, calculate_dues
+from santulan.calc.fund.ledger import Entry, by_party, entries_in_force
 from santulan.calc.fund.letters_of_credit import Holder, Letter, Position, position
 from santulan.calc.fund.pass_on import pass_on
 from santulan.calc.metering.master import on_day, succession
@@ -47,7 +47,7 @@ class Books:
             load_calendar(site, connection),
             entities if only is None else entities.filter(pl.col("entity").is_in(list(only))),
             [Letter(*row) for row in inputs.current(connection, LCS).select(Letter._fields).iter_rows()],
-            standing(ledger.entries(connection, parties=only), day),
+            entries_in_force(ledger.entries(connection, parties=only), day),
         )
 
     @cached_property
@@ -58,7 +58,7 @@ class Books:
 
     @cached_property
     def dues(self) -> dict[tuple[str, str], Dues]:
-        return {key: follow(entries, self.day) for key, entries in self.accounts.items()}
+        return {key: calculate_dues(entries, self.day) for key, entries in self.accounts.items()}
 
     @cached_property
     def holders(self) -> list[Holder]:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from datetime import date
 
 from santulan.accounts.fund.load import Books
-from santulan.calc.fund.dues import follow
-from santulan.calc.fund.ledger import Entry, EntryKind, bank_key, cash_paise, outstanding, reversal, standing
+from santulan.calc.fund.dues import calculate_dues
+from santulan.calc.fund.ledger import Entry, EntryKind, bank_key, cash_paise, entries_in_force, outstanding, reversal
 from santulan.calc.fund.letters_of_credit import Position, in_force
 from santulan.errors import Refusal
 from santulan.kinds.fund import BOOKS, DEVIATION_BOOK
@@ -29,7 +29,7 @@ def _rs(paise: int) -> str:
 
 
 @dataclass(frozen=True)
-class _Act:
+class _Operation:
     """`books` stand as on the act's day. `entries` are the standing ones of its book, later ones included."""
 
     site: Site
@@ -50,7 +50,7 @@ class _Act:
         raise Refusal(f"{entity} is not an entity in force on {self.books.day}")
 
     def new_reference(self, reference: str, *kinds: EntryKind) -> str:
-        key = bank_key(_said(reference, "reference"))
+        key = bank_key(_required_text(reference, "reference"))
         for entry in self.entries:
             if entry.kind in kinds and entry.reference and bank_key(entry.reference) == key:
                 raise Refusal(f"{reference} is booked already, as the {entry.kind} in entry {entry.entry_id}")
@@ -58,7 +58,7 @@ class _Act:
 
 
 @contextmanager
-def _acting(site: Site, book: str, on: date | None, party: str | None) -> Iterator[_Act]:
+def _operation(site: Site, book: str, on: date | None, party: str | None) -> Iterator[_Operation]:
     if book not in BOOKS:
         raise Refusal(f"there is no book {book}: the books are {' and '.join(BOOKS)}")
     if on and on > site.today():
@@ -66,13 +66,13 @@ def _acting(site: Site, book: str, on: date | None, party: str | None) -> Iterat
     with site.database.transaction() as connection:
         ledger.hold(connection)
         books = Books.load(site, connection, on or site.today(), None if party in (None, ISTS) else [party])
-        act = _Act(site, connection, books, standing(ledger.entries(connection, book)))
+        act = _Operation(site, connection, books, entries_in_force(ledger.entries(connection, book)))
         if party not in (None, ISTS) and party not in books.entities["entity"] and not act.of(party):
             raise Refusal(f"{party} is no entity and has no account in the {book} book: check the name and --book")
         yield act
 
 
-def _said(text: str, what: str) -> str:
+def _required_text(text: str, what: str) -> str:
     if not text.strip() or not text.isprintable():
         raise Refusal(f"the {what} is blank or has a control character: write it as one line of text")
     return text.strip()
@@ -87,9 +87,9 @@ def _amount(given: int | None, most: int, limit: str) -> int:
     return given or most
 
 
-def _signatories(act: _Act, party: str | None, paise: int, names: Sequence[str]) -> list[str]:
+def _signatories(act: _Operation, party: str | None, paise: int, names: Sequence[str]) -> list[str]:
     """Regulation 5(vi). A fund has one bank account, so the lowest limit among its members' packs holds."""
-    people = {" ".join(name.split()).casefold(): _said(name, "signatory's name") for name in names}
+    people = {" ".join(name.split()).casefold(): _required_text(name, "signatory's name") for name in names}
     packs = {entry.party: entry.terms.pack for entry in act.entries if entry.terms}.values()
     key, day = "payment.two_signatories_above_rs", act.books.day
     limits = (act.books.calendar.get(pack, key, day, party) for pack in {*packs} or {h.pack for h in act.books.holders})
@@ -106,7 +106,7 @@ def _days_to_check(entries: Sequence[Entry], day: date) -> set[date]:
     return {day} | {e.date for e in entries if e.date > day and e.kind in ("payout", "bank") and e.amount_paise < 0}
 
 
-def _within_cash(act: _Act, book: str, paise: int) -> None:
+def _within_cash(act: _Operation, book: str, paise: int) -> None:
     held = min(cash_paise(act.entries, day) for day in _days_to_check(act.entries, act.books.day))
     _amount(paise, held, f"what the {book} book holds from {act.books.day} on")
 
@@ -122,10 +122,10 @@ def pay_out(
     on: date | None = None,
 ) -> Entry:
     """Pay a party what it is owed, or a part of it."""
-    with _acting(site, book, on, party) as act:
+    with _operation(site, book, on, party) as act:
         day, own = act.books.day, act.of(party)
         reference = act.new_reference(reference, "payout")
-        owed = min(follow(own, each).credit_paise for each in _days_to_check(own, day))
+        owed = min(calculate_dues(own, each).credit_paise for each in _days_to_check(own, day))
         paise = _amount(paise, owed, f"what {party} is owed in the {book} book from {day} on")
         _within_cash(act, book, paise)
         signatories = _signatories(act, party, paise, signed_by)
@@ -136,11 +136,11 @@ def draw_lc(
     site: Site, entity: str, paise: int | None, reference: str, *, lc: str | None = None, on: date | None = None
 ) -> Entry:
     """Credit the proceeds of an LC, for no more than is overdue."""
-    with _acting(site, DEVIATION_BOOK, on, entity) as act:
+    with _operation(site, DEVIATION_BOOK, on, entity) as act:
         day, own = act.books.day, act.of(entity)
         reference = act.new_reference(reference, "lc-draw", "receipt")
         _refuse_before_last(own, day, "lc-draw", "lc-restore")
-        overdue = follow(own, day).overdue_paise
+        overdue = calculate_dues(own, day).overdue_paise
         _amount(paise, overdue, f"what {entity} has overdue on {day}")
         available = act.position(entity).available
         lc = lc or max(available, key=lambda each: available[each] > 0, default=None)
@@ -152,7 +152,7 @@ def draw_lc(
 
 def restore_lc(site: Site, entity: str, paise: int | None, *, lc: str | None = None, on: date | None = None) -> Entry:
     """Note that the bank has made a drawn LC good again."""
-    with _acting(site, DEVIATION_BOOK, on, entity) as act:
+    with _operation(site, DEVIATION_BOOK, on, entity) as act:
         own = act.of(entity)
         _refuse_before_last(own, act.books.day, "lc-draw", "lc-restore")
         drawn = outstanding(own, "lc-draw", "lc-restore")
@@ -175,7 +175,7 @@ def raise_dispute(
     site: Site, party: str, statement: str, paise: int | None, grounds: str, *, book: str, on: date | None = None
 ) -> Entry:
     """Note a dispute for the committee of regulation 8. It moves no money and no due date."""
-    with _acting(site, book, on, party) as act:
+    with _operation(site, book, on, party) as act:
         day, own = act.books.day, act.of(party)
         bill = next((e for e in own if e.kind == "bill" and e.reference == statement and e.date <= day), None)
         if bill is None:
@@ -185,16 +185,18 @@ def raise_dispute(
         _refuse_before_last([e for e in own if e.against == statement], day, "dispute-closed")
         # An entity may claim that it should receive more than a statement gave it, so the bill is no bound.
         paise = _amount(paise, paise or abs(bill.amount_paise), f"the amount of {statement}")
-        return act.post(Entry(book, "dispute", day, party, paise, against=statement, memo=_said(grounds, "reason")))
+        return act.post(
+            Entry(book, "dispute", day, party, paise, against=statement, memo=_required_text(grounds, "reason"))
+        )
 
 
 def close_dispute(site: Site, party: str, statement: str, outcome: str, *, book: str, on: date | None = None) -> Entry:
-    with _acting(site, book, on, party) as act:
+    with _operation(site, book, on, party) as act:
         day = act.books.day
         parts = outstanding(act.of(party), "dispute", "dispute-closed").get(statement)
         if not parts or parts[0][0] > day:
             raise Refusal(f"{party} has no dispute open on {statement} on {day}")
-        memo = _said(outcome, "reason")
+        memo = _required_text(outcome, "reason")
         return act.post(Entry(book, "dispute-closed", day, party, parts[0][1], against=statement, memo=memo))
 
 
@@ -211,11 +213,11 @@ def adjust(
     """Credit or charge a party against the pool or, with no party, book money that the bank added or took."""
     if not paise:
         raise Refusal("the amount is zero: there is nothing to book")
-    with _acting(site, book, on, party) as act:
+    with _operation(site, book, on, party) as act:
         if party is None and paise < 0:
             _within_cash(act, book, -paise)
         entry = Entry(
-            book, "adjustment" if party else "bank", act.books.day, party, paise, memo=_said(reason, "reason")
+            book, "adjustment" if party else "bank", act.books.day, party, paise, memo=_required_text(reason, "reason")
         )
         return act.post(entry._replace(signatories=_signatories(act, party, abs(paise), signed_by)))
 
@@ -224,7 +226,7 @@ def reverse(site: Site, entry_id: int, reason: str) -> Entry:
     """Undo an act that was recorded in error. Both entries stay in the ledger."""
     with site.database.transaction() as connection:
         ledger.hold(connection)
-        entries = standing(ledger.entries(connection))
+        entries = entries_in_force(ledger.entries(connection))
         entry = next((each for each in entries if each.entry_id == entry_id), None)
         if entry is None:
             raise Refusal(f"entry {entry_id} does not stand: it is reversed, is itself a reversal, or does not exist")
@@ -234,4 +236,4 @@ def reverse(site: Site, entry_id: int, reason: str) -> Entry:
             same = (later.book, later.party, later.against) == (entry.book, entry.party, entry.against)
             if same and later.entry_id > entry_id and entry.against and later.kind != "receipt":
                 raise Refusal(f"entry {later.entry_id} ({later.kind}) follows from entry {entry_id}: reverse it first")
-        return ledger.append(connection, [reversal(entry, _said(reason, "reason"))], site.actor, site.now())[0]
+        return ledger.append(connection, [reversal(entry, _required_text(reason, "reason"))], site.actor, site.now())[0]

@@ -45,14 +45,14 @@ class _Progress:
 
     site: Site
     watermark: int
-    touches: list[changes.Touch]
+    touches: list[changes.ChangedRange]
     marks: dict[date, stored.Mark]
     intake: dict[date, dict[str, int]]
 
     @classmethod
     def read(cls, site: Site) -> Self:
         with site.database.snapshot() as connection:
-            arrived = changes.watermark(connection), changes.touches(connection)
+            arrived = changes.watermark(connection), changes.changed_ranges(connection)
             return cls(site, *arrived, stored.marks(connection), stored.intake_counts(connection))
 
     def days_with(self, kind: str) -> set[date]:
@@ -70,7 +70,7 @@ class _Progress:
         recent = [touch for touch in self.touches if touch.seq > oldest]
         return [day for day in sorted(days) if day <= today and self._is_stale(day, recent, day == unhurried)]
 
-    def _is_stale(self, day: date, touches: list[changes.Touch], unhurried: bool) -> bool:
+    def _is_stale(self, day: date, touches: list[changes.ChangedRange], unhurried: bool) -> bool:
         mark = self.marks.get(day)
         if mark is None or mark.fingerprint != self.mark(day).fingerprint:
             return True

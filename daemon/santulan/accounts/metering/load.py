@@ -50,7 +50,7 @@ def metered_day(site: Site, day: date, columns: list[str] | None = None) -> pl.D
         master = load_master(connection)
         if kept and meters:
             names = master.meters.filter(pl.col("meter").is_in(meters))["point"].unique().to_list()
-            points = _patched(kept.frame(), _meter(site, connection, master, day, names))
+            points = _replace_points(kept.frame(), _meter(site, connection, master, day, names))
         else:
             points = _meter_all(site, connection, master, day)
     points = with_formulae(master, points, day)
@@ -61,7 +61,7 @@ def metered_day(site: Site, day: date, columns: list[str] | None = None) -> pl.D
 
 def metered_alone(site: Site, connection: Connection, master: Master, day: date, names: list[str]) -> pl.DataFrame:
     """As `metered_day`, for some points that include their formulae's operands. Nothing is kept."""
-    return with_formulae(_narrowed(master, names), _meter(site, connection, master, day, names), day)
+    return with_formulae(_only_points(master, names), _meter(site, connection, master, day, names), day)
 
 
 def changed_meters(since: list[changes.Change]) -> set[str] | None:
@@ -71,11 +71,11 @@ def changed_meters(since: list[changes.Change]) -> set[str] | None:
     return {meter for change in since for meter in change.subjects or ()}
 
 
-def _narrowed(master: Master, names: list[str]) -> Master:
+def _only_points(master: Master, names: list[str]) -> Master:
     return replace(master, points=master.points.filter(pl.col("point").is_in(names)))
 
 
-def _patched(points: pl.DataFrame, fresh: pl.DataFrame) -> pl.DataFrame:
+def _replace_points(points: pl.DataFrame, fresh: pl.DataFrame) -> pl.DataFrame:
     return points.filter(~pl.col("point").is_in(fresh["point"].unique().implode())).merge_sorted(fresh, "point")
 
 
@@ -90,7 +90,7 @@ def _meter(site: Site, connection: Connection, master: Master, day: date, names:
     order, margin = site.settings.metering.substitution, site.settings.validation.capacity_margin_percent
 
     def metered(points: list[str], rows: pl.DataFrame) -> pl.DataFrame:
-        return metered_points(_narrowed(master, points), rows, day, order, margin)
+        return metered_points(_only_points(master, points), rows, day, order, margin)
 
     def meter_ids(points: list[str], *conditions: pl.Expr) -> set[int]:
         return set(master.meters.filter(pl.col("point").is_in(points), *conditions)["meter_id"])
@@ -100,5 +100,7 @@ def _meter(site: Site, connection: Connection, master: Master, day: date, names:
     points = metered(names, rows)
     short = points.filter(pl.col("gap").is_not_null())["point"].unique().to_list()
     if others := meter_ids(short) - first:
-        return _patched(points, metered(short, pl.concat([rows, readings.day_readings(connection, day, others)])))
+        return _replace_points(
+            points, metered(short, pl.concat([rows, readings.day_readings(connection, day, others)]))
+        )
     return points

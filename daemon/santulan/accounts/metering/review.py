@@ -37,7 +37,7 @@ def decide(site: Site, meter: str, day: date, blocks: Collection[int] | None, ap
     origin = _origin(site, act, reason)
     with site.journal() as journal:
         lock(journal.connection, "corrections")  # So that no value changes between reading it and deciding on it.
-        rows = _chosen(_standing(site, journal.connection, meter, day), blocks, f"{meter} on {day}")
+        rows = _chosen_blocks(_readings_in_force(site, journal.connection, meter, day), blocks, f"{meter} on {day}")
         if approved and (huge := rows.filter(pl.col("held").str.starts_with("impossibly"))).height:
             raise Refusal(f"block {huge['block'][0]} of {meter} is impossibly large: correct the ratios or the reading")
         changed = rows.filter(pl.col("approved").ne_missing(approved))
@@ -51,7 +51,7 @@ def decide(site: Site, meter: str, day: date, blocks: Collection[int] | None, ap
     return Table("decision", f"{meter} on {day}: {act}", listed, _HEADINGS, footer=footer)
 
 
-def _standing(site: Site, connection: Connection, meter: str, day: date) -> pl.DataFrame:
+def _readings_in_force(site: Site, connection: Connection, meter: str, day: date) -> pl.DataFrame:
     master = load_master(connection)
     ids = master.meters.filter(meter=meter)["meter_id"].unique().to_list()
     if not ids:
@@ -61,7 +61,7 @@ def _standing(site: Site, connection: Connection, meter: str, day: date) -> pl.D
     return stored.join(judged.select("block", "forward_wh", "reverse_wh", "held"), on="block", how="left").sort("block")
 
 
-def _chosen(rows: pl.DataFrame, blocks: Collection[int] | None, where: str) -> pl.DataFrame:
+def _chosen_blocks(rows: pl.DataFrame, blocks: Collection[int] | None, where: str) -> pl.DataFrame:
     if blocks is None:
         waiting = rows.filter(pl.col("held").is_not_null(), pl.col("approved").is_null())
         if waiting.is_empty():
@@ -103,4 +103,4 @@ def dismiss(
         if found.is_empty():
             raise Refusal(f"no open finding of {period} matches: see `santulan report findings`")
         findings.dismiss(connection, found, origin)
-    return validation_report.table("dismissed", "Dismissed", validation_report.joined(found))
+    return validation_report.table("dismissed", "Dismissed", validation_report.join_findings(found))

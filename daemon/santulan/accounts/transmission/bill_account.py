@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from santulan.accounts.engine.account import Account, Frames, NotApplicable, Result
-from santulan.accounts.transmission.load import FLOWS, months_with_readings, summed
+from santulan.accounts.transmission.load import FLOWS, months_with_readings, sum_flows
 from santulan.accounts.transmission.load_files import NO_PACK, each_file, files_in_force, pack_frame
 from santulan.blocks import Period
 from santulan.calc.transmission import bill, flows
@@ -19,7 +19,7 @@ from santulan.store import inputs as stored
 _DRAWAL = {"entity": pl.String, "date": pl.Date, "block": pl.Int16, "drawal_wh": pl.Int64}
 
 
-def _reach(month: Period) -> tuple[date, date]:
+def _dependency_window(month: Period) -> tuple[date, date]:
     return month.previous().first, month.last
 
 
@@ -40,7 +40,7 @@ def _lacks_pack(inputs: Frames, month: Period) -> bool:
 def _load(site: Site, month: Period) -> Frames:
     book, last_month = site.rule_book(), month.previous()
     terms = {
-        "tariffs": files_in_force(site, TARIFF, TariffFile, *_reach(month)),
+        "tariffs": files_in_force(site, TARIFF, TariffFile, *_dependency_window(month)),
         "pack": pack_frame(site.settings.site.transmission_rules),
     }
     if not _tariffs(terms, book, month):
@@ -48,7 +48,7 @@ def _load(site: Site, month: Period) -> Frames:
         raise NotApplicable(NO_PACK if _lacks_pack(terms, month) else no_tariff)
     before, drawal = _tariffs(terms, book, last_month), pl.DataFrame(schema=_DRAWAL)
     if before and last_month in months_with_readings(site):
-        drawal = summed(site, last_month.days, flows.DRAWAL)[0].select(list(_DRAWAL))
+        drawal = sum_flows(site, last_month.days, flows.DRAWAL)[0].select(list(_DRAWAL))
     with site.database.connection() as connection:
         short_term = stored.current(connection, SHORT_TERM_USE, month.first, month.last)
     return terms | {
@@ -71,7 +71,7 @@ TRANSMISSION = Account(
     (*FLOWS, TARIFF.name, SHORT_TERM_USE.name),
     _load,
     _compute,
-    _reach,
+    _dependency_window,
     ledger="transmission",
     key=("party",),
 )

@@ -25,14 +25,16 @@ REGIONAL_REACH = 6 * DAY
 _FORMAT = 1
 
 
-def summed(site: Site, days: Sequence[date], *names: str) -> list[pl.DataFrame]:
+def sum_flows(site: Site, days: Sequence[date], *names: str) -> list[pl.DataFrame]:
     """The named frames of `transmission.flows` over these days. Only a day that has changed is summed again."""
     settings = site.settings
     fingerprint = repr((_FORMAT, settings.metering, settings.validation.capacity_margin_percent))
     with site.database.snapshot() as connection:
         watermark = changes.watermark(connection)
         kept = transmission.flow_marks(connection, days, fingerprint)
-        since = [t for t in changes.touches(connection, min(kept.values(), default=watermark)) if t.kind in FLOWS]
+        since = [
+            t for t in changes.changed_ranges(connection, min(kept.values(), default=watermark)) if t.kind in FLOWS
+        ]
         entities = _entities(connection)
     for day in days:
         if day not in kept or any(t.seq > kept[day] and t.first_day <= day <= t.last_day for t in since):
@@ -75,17 +77,17 @@ def require_grid(site: Site, period: Period) -> None:
 
 def months_with_readings(site: Site) -> set[Period]:
     with site.database.connection() as connection:
-        return {Period.of("month", t.first_day) for t in changes.touches(connection) if t.kind == READINGS.name}
+        return {Period.of("month", t.first_day) for t in changes.changed_ranges(connection) if t.kind == READINGS.name}
 
 
 def load_interchange(site: Site, days: list[date]) -> tuple[Interchange, pl.DataFrame]:
     """What entered and left the grid on these days, and the system's blocks."""
-    points, blocks = summed(site, days, flows.POINTS, flows.BLOCKS)
+    points, blocks = sum_flows(site, days, flows.POINTS, flows.BLOCKS)
     with site.database.connection() as connection:
         # Earlier figures too: they show that the site relies on the regional account.
         regional = inputs.current(connection, REGIONAL_ENERGY, last=days[-1])
     return interchange(points, blocks, regional, days), blocks
 
 
-def with_regional_reach(month: Period) -> tuple[date, date]:
+def regional_dependency_window(month: Period) -> tuple[date, date]:
     return month.first - REGIONAL_REACH, month.last

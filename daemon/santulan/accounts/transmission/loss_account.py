@@ -11,8 +11,8 @@ from santulan.accounts.transmission.load import (
     REGIONAL_REACH,
     entities_in,
     load_interchange,
+    regional_dependency_window,
     require_grid,
-    with_regional_reach,
 )
 from santulan.blocks import BLOCKS_PER_DAY, Period
 from santulan.calc.transmission import balance, loss, suspects
@@ -96,7 +96,7 @@ def _compute_balance(inputs: Frames, book: RuleBook, month: Period) -> Result:
     return Result(tables, gaps=meter_gaps(inputs["unread"], inputs["days"]))
 
 
-def _balance_reach(month: Period) -> tuple[date, date]:
+def _balance_window(month: Period) -> tuple[date, date]:
     return balance.reporting_days(month)[0] - REGIONAL_REACH, month.last
 
 
@@ -107,10 +107,10 @@ LOSS = Account(
     INTERCHANGE,
     _load_loss,
     _compute_loss,
-    with_regional_reach,
+    regional_dependency_window,
     key=("month",),
     saved=_publish_loss,
 )
 BALANCE = Account(
-    "balance", "Energy balance", "month", INTERCHANGE, _load_balance, _compute_balance, _balance_reach, key=("date",)
+    "balance", "Energy balance", "month", INTERCHANGE, _load_balance, _compute_balance, _balance_window, key=("date",)
 )

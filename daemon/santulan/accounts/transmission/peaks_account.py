@@ -5,7 +5,7 @@ from datetime import date
 import polars as pl
 
 from santulan.accounts.engine.account import Account, Frames, Result
-from santulan.accounts.transmission.load import FLOWS, months_with_readings, require_buyers, summed
+from santulan.accounts.transmission.load import FLOWS, months_with_readings, require_buyers, sum_flows
 from santulan.accounts.transmission.load_files import each_file, files_in_force, pack_frame
 from santulan.blocks import Period, add_months
 from santulan.calc.transmission import flows, peaks
@@ -18,21 +18,23 @@ from santulan.store import transmission
 from santulan.store.database import Connection
 
 
-def _reach(month: Period) -> tuple[date, date]:
+def _dependency_window(month: Period) -> tuple[date, date]:
     return add_months(month.first, 1 - MONTHS), month.last
 
 
 def _recorded(site: Site, month: Period) -> pl.DataFrame:
-    return peaks.month_peaks(month, *summed(site, month.days, flows.BUYER_DAYS, flows.BLOCKS))
+    return peaks.month_peaks(month, *sum_flows(site, month.days, flows.BUYER_DAYS, flows.BLOCKS))
 
 
 def _load(site: Site, month: Period) -> Frames:
     require_buyers(site, month)
-    earlier = sorted(each for each in months_with_readings(site) if _reach(month)[0] <= each.first < month.first)
+    earlier = sorted(
+        each for each in months_with_readings(site) if _dependency_window(month)[0] <= each.first < month.first
+    )
     this = _recorded(site, month)
     return {
         "peaks": this,
-        "earlier": pl.concat([this.clear(), *(peaks.counted(_recorded(site, each)) for each in earlier)]),
+        "earlier": pl.concat([this.clear(), *(peaks.counted_peaks(_recorded(site, each)) for each in earlier)]),
         "tariffs": files_in_force(site, TARIFF, TariffFile, month.last, month.last),
         "pack": pack_frame(site.settings.site.transmission_rules),
     }
@@ -55,5 +57,13 @@ def _publish(site: Site, connection: Connection, month: Period, inputs: Frames, 
 
 
 PEAKS = Account(
-    "peaks", "Peak demand", "month", (*FLOWS, TARIFF.name), _load, _compute, _reach, key=("entity",), saved=_publish
+    "peaks",
+    "Peak demand",
+    "month",
+    (*FLOWS, TARIFF.name),
+    _load,
+    _compute,
+    _dependency_window,
+    key=("entity",),
+    saved=_publish,
 )

@@ -5,10 +5,10 @@ import polars as pl
 from santulan.accounts.engine.account import Account, Frames, NotApplicable, Result
 from santulan.accounts.transmission.load import (
     load_interchange,
+    regional_dependency_window,
     require_buyers,
     require_grid,
-    summed,
-    with_regional_reach,
+    sum_flows,
 )
 from santulan.accounts.transmission.load_files import pack_frame, site_pack, stored_pack
 from santulan.accounts.transmission.loss_account import INTERCHANGE, band_frame, stored_band
@@ -42,7 +42,7 @@ def _load(site: Site, month: Period) -> Frames:
         "pack": pack_frame(pack),
         "band": band_frame(site, month),
         "days": interchange.days.select("input_wh", "output_wh"),
-        "users": _users(summed(site, month.days, flows.BUYER_DAYS)[0], contracts),
+        "users": _users(sum_flows(site, month.days, flows.BUYER_DAYS)[0], contracts),
         "blocks": _priced(blocks.select("date", "block", "demand_wh"), prices),
     }
 
@@ -101,7 +101,7 @@ POOL = Account(
     (*INTERCHANGE, CONTRACTED_ENERGY.name, PRICES.name),
     _load,
     _compute,
-    with_regional_reach,
+    regional_dependency_window,
     ledger="transmission",
     key=("entity",),
 )

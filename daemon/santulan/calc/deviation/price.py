@@ -9,7 +9,7 @@ import polars as pl
 
 from santulan.calc.deviation.cases import cases, outage_run
 from santulan.calc.deviation.rates import CENTIHERTZ, NO_FREQUENCY, Needs, at_most, block_rate, day_price
-from santulan.calc.deviation.slabs import UWH_PER_WH, sliced
+from santulan.calc.deviation.slabs import UWH_PER_WH, split_into_slabs
 from santulan.kinds.master import BUYERS
 from santulan.kinds.model import MAX_BLOCK_MWH, MAX_RATE_PAISE
 from santulan.rules.book import RuleBook
@@ -56,7 +56,7 @@ def price(blocks: pl.DataFrame, book: RuleBook) -> pl.DataFrame:
     """
     # Most steps are of one column, which Polars works on one core.
     with ThreadPoolExecutor(_THREADS) as threads:
-        parts = list(threads.map(_results, _cases(prepared(blocks), book)))
+        parts = list(threads.map(_results, _cases(prepare_blocks(blocks), book)))
     priced = blocks.with_columns(in_order(parts, _RESULTS)).with_columns(
         disallowed_reason=pl.when(pl.col("disallowed_paise") != 0).then(pl.lit(_BEYOND_LIMIT)),
         total_paise=pl.col("base_paise") - pl.col("disallowed_paise") + pl.col("additional_paise"),
@@ -65,7 +65,7 @@ def price(blocks: pl.DataFrame, book: RuleBook) -> pl.DataFrame:
     return (_less_gaming(priced) if "gaming_order" in blocks.columns else priced).drop("lacks")
 
 
-def prepared(blocks: pl.DataFrame) -> pl.DataFrame:
+def prepare_blocks(blocks: pl.DataFrame) -> pl.DataFrame:
     """The columns that pricing reads, with the deviation and the place in an outage."""
     if "day_average_price_millipaise" not in blocks.columns and "day_ahead_price_millipaise" in blocks.columns:
         blocks = blocks.with_columns(day_average_price_millipaise="day_ahead_price_millipaise")
@@ -81,7 +81,7 @@ def prepared(blocks: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def worked(inputs: pl.DataFrame, book: RuleBook) -> Iterator[tuple[str, pl.DataFrame]]:
+def calculate_blocks(inputs: pl.DataFrame, book: RuleBook) -> Iterator[tuple[str, pl.DataFrame]]:
     """Prepared blocks by treatment, with every step of the working as a column."""
     return ((name, _charge(rules, name, blocks)) for rules, name, blocks in _cases(inputs, book))
 
@@ -104,7 +104,7 @@ def _charge(rules: Rules, name: str, blocks: pl.DataFrame) -> pl.DataFrame:
     blocks = blocks.with_columns(rate_millipaise=rate, long=long, charged=charged, **dict.fromkeys(_AMOUNTS, _NOTHING))
     needs["actual"] = pl.col("actual_wh").is_null()
     if charged:
-        blocks, count, more = sliced(rules, name, treatment, blocks)
+        blocks, count, more = split_into_slabs(rules, name, treatment, blocks)
         needs |= more | {"schedule": pl.col("schedule_wh").is_null()}
         blocks = _with_amounts(rules, blocks, count)
     if charged and treatment.high_frequency:

@@ -18,7 +18,9 @@ _MWH_PLACES = 12
 _PLAIN = (Band.model_validate({"long": [100], "short": [-100]}),)
 
 
-def sliced(rules: Rules, name: str, treatment: Treatment, blocks: pl.DataFrame) -> tuple[pl.DataFrame, int, Needs]:
+def split_into_slabs(
+    rules: Rules, name: str, treatment: Treatment, blocks: pl.DataFrame
+) -> tuple[pl.DataFrame, int, Needs]:
     """Add limit_N_uwh, slice_N_uwh and percent_N_e2, from 1, and return how many slices there are."""
     limits = _limits(rules, treatment) if treatment.limits else []
     by_percent = rules.peek(f"deviation.limit_percent.{treatment.limits}")

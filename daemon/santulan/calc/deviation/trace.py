@@ -71,7 +71,7 @@ def trace(blocks: pl.DataFrame, book: RuleBook, block: int | None = None) -> lis
     pack = blocks.filter(chosen)["rules"].item()
     book.pack(pack)
     own = RuleBook(book.sources())  # Remembers the rules of this block alone.
-    ((treatment, working),) = deviation.worked(deviation.prepared(blocks).filter(chosen), own)
+    ((treatment, working),) = deviation.calculate_blocks(deviation.prepare_blocks(blocks).filter(chosen), own)
     priced = deviation.price(blocks, book)
     row = working.row(0, named=True) | priced.filter(chosen).row(0, named=True)
     row |= {"treatment": treatment if row["charged"] else f"{treatment}: shown, not charged"}
@@ -80,7 +80,7 @@ def trace(blocks: pl.DataFrame, book: RuleBook, block: int | None = None) -> lis
         row |= {"allowed_run": allowed} | _sign_change(daily(priced, book).blocks.filter(chosen), own)
     rules = rules_table("rules", "Rules applied", own.used())
     # The value goes last, because a table of charges is too long to have columns after it.
-    return [_figures(row), _slices(row), replace(rules, rows=rules.rows.select(pl.exclude("value"), "value"))]
+    return [_figures(row), _slabs(row), replace(rules, rows=rules.rows.select(pl.exclude("value"), "value"))]
 
 
 def _sign_change(block: pl.DataFrame, own: RuleBook) -> dict[str, int | None]:
@@ -110,7 +110,7 @@ def _figures(row: dict[str, Any]) -> Table:
     return Table("charge", title, rows, {"figure": "Figure", "value": "Value"})
 
 
-def _slices(row: dict[str, Any]) -> Table:
+def _slabs(row: dict[str, Any]) -> Table:
     lines = []
     if row["charged"] and row["unpriced"] is None:
         for n in (n for n in range(1, MAX_SLICES + 1) if f"slice_{n}_uwh" in row):

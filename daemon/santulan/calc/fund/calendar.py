@@ -10,7 +10,7 @@ from santulan.rules.book import RuleBook
 from santulan.rules.keys.fund import WEEKDAYS, Deadline, OffDay
 
 
-def working(day: date, off_days: Iterable[OffDay]) -> bool:
+def is_working_day(day: date, off_days: Iterable[OffDay]) -> bool:
     week_of_month = (day.day - 1) // 7 + 1
     return not any(off.day == WEEKDAYS[day.weekday()] and week_of_month in (off.weeks or range(6)) for off in off_days)
 
@@ -36,7 +36,7 @@ class Calendar:
     def is_working(self, pack: str, day: date) -> bool:
         if day in self.declared:
             return self.declared[day]
-        return working(day, self.value(pack, "calendar.off_days", day))
+        return is_working_day(day, self.value(pack, "calendar.off_days", day))
 
     def due(self, pack: str, deadline: Deadline, event: date) -> date:
         """The last day that is in time. The day of the event is not counted."""

@@ -69,7 +69,7 @@ class Dues:
         return sum(debt.interest_paise for debt in self.debts)
 
 
-def follow(entries: Iterable[Entry], as_of: date, *, interest_last: bool = False) -> Dues:
+def calculate_dues(entries: Iterable[Entry], as_of: date, *, interest_last: bool = False) -> Dues:
     """`entries` are one party's standing ones. Booked interest is left out and worked afresh, so the
     result does not depend on when a job ran.
 
@@ -100,17 +100,17 @@ def _spend(amount: int, credit: Entry, day: date, debts: Sequence[Debt], judged_
         return not _names(credit, debt.entry), debt.due_on or debt.entry.date
 
     ordered = sorted(debts, key=place)
-    amount = _meet(amount, credit, day, (debt for debt in ordered if place(debt) < (True, judged_on)))
+    amount = _pay_debt(amount, credit, day, (debt for debt in ordered if place(debt) < (True, judged_on)))
     for debt in ordered:
         if not debt.unpaid_paise and debt.interest_left_paise is None:
             debt.interest_left_paise = debt.interest_paise
         if part := min(amount, debt.interest_left_paise or 0):
             debt.interest_left_paise = debt.interest_unpaid_paise - part
             amount -= part
-    return _meet(amount, credit, day, ordered)
+    return _pay_debt(amount, credit, day, ordered)
 
 
-def _meet(amount: int, credit: Entry, day: date, debts: Iterable[Debt]) -> int:
+def _pay_debt(amount: int, credit: Entry, day: date, debts: Iterable[Debt]) -> int:
     for debt in debts:
         if part := min(amount, debt.unpaid_paise):
             debt.met.append((credit, day, part))
@@ -138,6 +138,6 @@ def interest_to_book(entries: Sequence[Entry], today: date) -> list[tuple[date, 
     found: list[tuple[date, int]] = []
     for day in [*(date(year, 3, 31) for year in year_ends), today]:
         booked = sum(entry.amount_paise for entry in entries if entry.kind == "interest" and entry.date <= day)
-        if amount := -follow(entries, day).interest_paise - booked - sum(earlier for _, earlier in found):
+        if amount := -calculate_dues(entries, day).interest_paise - booked - sum(earlier for _, earlier in found):
             found.append((day, amount))
     return found

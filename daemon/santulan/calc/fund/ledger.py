@@ -79,7 +79,7 @@ def reversal(entry: Entry, reason: str) -> Entry:
     return entry._replace(amount_paise=-entry.amount_paise, reverses=entry.entry_id, memo=reason, signatories=())
 
 
-def standing(entries: Sequence[Entry], as_of: date = date.max) -> list[Entry]:
+def entries_in_force(entries: Sequence[Entry], as_of: date = date.max) -> list[Entry]:
     """The entries up to a day that are neither reversed nor reversals, by date, with a day's bills first."""
     undone = {entry.reverses for entry in entries if entry.reverses}
     kept = (e for e in entries if e.date <= as_of and e.reverses is None and e.entry_id not in undone)

@@ -6,7 +6,7 @@ from datetime import date
 from fractions import Fraction
 
 from santulan.calc.fund.calendar import Calendar
-from santulan.calc.fund.dues import Dues, follow
+from santulan.calc.fund.dues import Dues, calculate_dues
 from santulan.calc.fund.interest import terms_of
 from santulan.calc.fund.ledger import Entry
 from santulan.units import nearest
@@ -41,7 +41,7 @@ def pass_on(
         debits = (e for e in accounts[party] if e.amount_paise < 0 and e.kind != "interest" and e.subject not in own)
         paid = [Entry(e.book, "receipt", e.date, party, -e.amount_paise) for e in debits]
         # The surcharge on delay is not booked, so no payout is meant for it.
-        found[party] = follow(sorted([*shares, *paid], key=lambda entry: entry.date), as_of, interest_last=True)
+        found[party] = calculate_dues(sorted([*shares, *paid], key=lambda entry: entry.date), as_of, interest_last=True)
     return found
 
 

@@ -11,12 +11,12 @@ from santulan.calc.metering import formula
 def points_behind(points: pl.DataFrame, entities: Collection[str]) -> pl.DataFrame:
     """The entities' points, and all that their formulae draw on."""
     own = points.filter(pl.col("from_party").is_in(entities) | pl.col("to_party").is_in(entities))
-    return _reached(points, own["point"], _uses(points))
+    return _connected_points(points, own["point"], _uses(points))
 
 
 def fed_by(points: pl.DataFrame, names: Iterable[str]) -> pl.DataFrame:
     """These points, and all whose formulae draw on them."""
-    return _reached(points, names, [(operand, point) for point, operand in _uses(points)])
+    return _connected_points(points, names, [(operand, point) for point, operand in _uses(points)])
 
 
 def _uses(points: pl.DataFrame) -> list[tuple[str, str]]:
@@ -25,7 +25,7 @@ def _uses(points: pl.DataFrame) -> list[tuple[str, str]]:
     return [(point, operand) for point, text in formulae for operand in formula.parse(text).points]
 
 
-def _reached(points: pl.DataFrame, start: Iterable[str], steps: Iterable[tuple[str, str]]) -> pl.DataFrame:
+def _connected_points(points: pl.DataFrame, start: Iterable[str], steps: Iterable[tuple[str, str]]) -> pl.DataFrame:
     onward: Mapping[str, set[str]] = defaultdict(set)
     for here, there in steps:
         onward[here].add(there)

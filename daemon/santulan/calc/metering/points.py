@@ -31,16 +31,18 @@ def primary(secondary_milli: pl.Expr) -> pl.Expr:
 
 def meter_blocks(master: Master, readings: pl.DataFrame, day: date, margin_percent: Decimal) -> pl.DataFrame:
     """Each reading as primary energy in its point's direction, with `held`: why it may not be billed, or null."""
-    return _judged(master, readings, day, margin_percent).drop("place").collect()
+    return _judge_readings(master, readings, day, margin_percent).drop("place").collect()
 
 
-def _placed(master: Master, day: date) -> pl.DataFrame:
+def _place_readings(master: Master, day: date) -> pl.DataFrame:
     """The points in force. `place` plus a block numbers the day's rows, so that they are never matched by name."""
     return on_day(master.points, day).with_columns(place=pl.int_range(pl.len(), dtype=pl.Int32) * BLOCKS_PER_DAY)
 
 
-def _judged(master: Master, readings: pl.DataFrame, day: date, margin_percent: Decimal) -> pl.LazyFrame:
-    points = _placed(master, day).select("point", "place", "capacity_kw", since="first_block", until="last_block")
+def _judge_readings(master: Master, readings: pl.DataFrame, day: date, margin_percent: Decimal) -> pl.LazyFrame:
+    points = _place_readings(master, day).select(
+        "point", "place", "capacity_kw", since="first_block", until="last_block"
+    )
     meters = (
         on_day(master.meters, day)
         .join(points, on="point")
@@ -104,7 +106,7 @@ def metered_points(
     place = pl.col("place") + pl.col("block")
     quality = pl.when("corrected").then(pl.lit("corrected")).when("approved").then(pl.lit("approved")).otherwise("role")
     blocks = (
-        _judged(master, readings, day, margin_percent)
+        _judge_readings(master, readings, day, margin_percent)
         .filter(pl.col("role").is_in(order))
         .select(
             *(place, "role", "held", "loss_percent_e4", "frequency_reference", *FLOWS, "voltage_v", "meter_id"),
@@ -123,7 +125,7 @@ def metered_points(
     if on_day(master.meters, day)["frequency_reference"].any():
         references = billable.filter("frequency_reference").group_by("place").agg(pl.col("reference_millihz").min())
         parts = [parts[0].drop("reference_millihz"), references]
-    rows = _placed(master, day).select("point", "from_party", "to_party", "nominal_v", "place", "^.*_block$")
+    rows = _place_readings(master, day).select("point", "from_party", "to_party", "nominal_v", "place", "^.*_block$")
     points = by_block(rows).with_columns(place)
     for part in (*parts, held):
         points = points.join(part, on="place", how="left", maintain_order="left")

@@ -75,12 +75,12 @@ def peaks_table(month: Period, peaks: pl.DataFrame) -> Table:
 def history_table(history: pl.DataFrame) -> Table:
     columns = {"entity": text("Entity"), "month": text("Month"), "ncpd_mw": figure("Own peak (MW)", 3)}
     columns["cpd_mw"] = figure("At the state's peak (MW)", 3)
-    months = counted(history).select("entity", "month", "ncpd_wh", "cpd_wh").sort("entity", "month").iter_rows()
+    months = counted_peaks(history).select("entity", "month", "ncpd_wh", "cpd_wh").sort("entity", "month").iter_rows()
     rows = [(entity, f"{month:%Y-%m}", demand_mw(own), demand_mw(shared)) for entity, month, own, shared in months]
     return sheet("months", "The months behind the base right", columns, rows)
 
 
-def counted(history: pl.DataFrame) -> pl.DataFrame:
+def counted_peaks(history: pl.DataFrame) -> pl.DataFrame:
     """A month counts for a user that was in operation throughout it, as in MERC 2016, Table 6."""
     return history.filter("whole").drop_nulls(["ncpd_wh", "cpd_wh"])
 
@@ -90,7 +90,7 @@ def base_table(history: pl.DataFrame, file: TariffFile | None, book: RuleBook, p
     columns = {"entity": text("Entity"), "months": count("Months"), "ncpd_mw": figure("Average own peak (MW)", 3)}
     columns |= {"cpd_mw": figure("Average at the state's peak (MW)", 3), "basis": text("Basis")}
     columns |= {"right_mw": figure("Base right (MW)", 3), "projected_mw": figure("With a year's growth (MW)", 3)}
-    recorded = counted(history).group_by("entity").agg("ncpd_wh", "cpd_wh").rows_by_key("entity", unique=True)
+    recorded = counted_peaks(history).group_by("entity").agg("ncpd_wh", "cpd_wh").rows_by_key("entity", unique=True)
     users = file.users if file else {}
     rows = []
     for entity in sorted({*history["entity"], *users}):

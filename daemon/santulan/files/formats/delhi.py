@@ -8,19 +8,19 @@ from santulan.errors import Problem
 from santulan.files.layouts.headers import Header
 from santulan.files.layouts.totals import adds_up, plain, row_total_problems
 from santulan.files.layouts.wide import check_unheaded, entity_columns
-from santulan.files.layouts.wide_sheet import Spread
+from santulan.files.layouts.wide_sheet import WideSheet
 from santulan.files.limits import invalid
 from santulan.files.parsed import Parsed
-from santulan.files.values.cells import squeezed
+from santulan.files.values.cells import squeeze_text
 
 _PACKED = r"^([0-9]+)(?:DS|IS).*?([0-9]{4}/[0-9]{2}/[0-9]{2})$"  # 12DSBYPL2025/01/31 or 12IS2025/01/31
 _NET = ("totalexpp", "openaccess", "interdiscomtransfer", "losses", "idtexbil", "total")
 
 
-def find_delhi(sheet: Spread) -> Header | None:
+def find_delhi(sheet: WideSheet) -> Header | None:
     head = sheet.grid.head
     for index, (row, cells) in enumerate(head if sheet.has_entity else []):
-        keys = [squeezed(cell) for cell in cells]
+        keys = [squeeze_text(cell) for cell in cells]
         if "timeslot" in keys and "revisionno" in keys:
             places = {"block": keys.index("timeslot"), "revision": keys.index("revisionno")}
             if any(re.match(_PACKED, under[places["revision"]]) for _, under in head[index:]):
@@ -30,7 +30,7 @@ def find_delhi(sheet: Spread) -> Header | None:
     return None
 
 
-def read_delhi(sheet: Spread, header: Header) -> Parsed:
+def read_delhi(sheet: WideSheet, header: Header) -> Parsed:
     whole = sheet.body(header.row)
     check_unheaded(sheet, header, whole)
     slot, packed = (pl.col(str(header.places[name])) for name in ("block", "revision"))
@@ -53,7 +53,7 @@ def read_delhi(sheet: Spread, header: Header) -> Parsed:
     return sheet.records(body, header.row, by_row, {total: {"label": header.cells[total]}}, value_header, problems)
 
 
-def _net_problems(sheet: Spread, header: Header, body: pl.DataFrame) -> list[Problem]:
+def _net_problems(sheet: WideSheet, header: Header, body: pl.DataFrame) -> list[Problem]:
     if not set(_NET) <= header.places.keys():
         sheet.conventions.notes.append("Total was not checked, because some of the columns that make it are missing")
         return []
@@ -68,7 +68,7 @@ def _net_problems(sheet: Spread, header: Header, body: pl.DataFrame) -> list[Pro
     return problems
 
 
-def _repeat_problems(sheet: Spread, header: Header, body: pl.DataFrame, repeats: pl.DataFrame) -> list[Problem]:
+def _repeat_problems(sheet: WideSheet, header: Header, body: pl.DataFrame, repeats: pl.DataFrame) -> list[Problem]:
     """The rows without a time slot give each block's total again."""
     if repeats.height != body.height:
         if repeats.height:

@@ -12,11 +12,11 @@ from santulan.files.layouts.long import span_problems
 from santulan.files.layouts.remarks import is_remark, is_summary
 from santulan.files.layouts.totals import plain
 from santulan.files.layouts.wide import check_unheaded
-from santulan.files.layouts.wide_sheet import Spread
+from santulan.files.layouts.wide_sheet import WideSheet
 from santulan.files.limits import invalid
 from santulan.files.parsed import Parsed, listed
 from santulan.files.sheets.grid import lines_of
-from santulan.files.values.cells import squeezed
+from santulan.files.values.cells import squeeze_text
 from santulan.units import nearest
 
 # In millionths. The portal shows some parts of a total to two decimals only.
@@ -24,20 +24,20 @@ _PART_TOLERANCE_MW = 10_000
 _DAY_TOLERANCE_MWH = 100
 
 
-def find_portal(sheet: Spread) -> Header | None:
+def find_portal(sheet: WideSheet) -> Header | None:
     head = sheet.grid.head if sheet.has_entity else []
     for (row, cells), (_, under) in pairwise(head):
-        keys = [squeezed(cell) for cell in cells]
-        if {"timeblock", "timedesc", "grandtotal"} <= set(keys) and "total" in map(squeezed, under):
+        keys = [squeeze_text(cell) for cell in cells]
+        if {"timeblock", "timedesc", "grandtotal"} <= set(keys) and "total" in map(squeeze_text, under):
             return Header(row, cells, {"block": keys.index("timeblock"), "total": keys.index("grandtotal")})
     return None
 
 
-def read_portal(sheet: Spread, header: Header) -> Parsed:
+def read_portal(sheet: WideSheet, header: Header) -> Parsed:
     whole = sheet.body(header.row)
     (_, parts), *lines = lines_of(whole)
     block, grand = header.places["block"], header.places["total"]
-    summaries = {row: squeezed(first) for row, cells in lines if is_summary(first := next(filter(None, cells)))}
+    summaries = {row: squeeze_text(first) for row, cells in lines if is_summary(first := next(filter(None, cells)))}
     remarks = [row for row, cells in lines if is_remark(cells)]
     body = whole.slice(1).filter(~pl.col("row").is_in([*summaries, *remarks]))
     parties = _parties(header, parts)
@@ -50,7 +50,7 @@ def read_portal(sheet: Spread, header: Header) -> Parsed:
     energy = whole.filter(pl.col("row").is_in([row for row, name in summaries.items() if name == "mwhr"]))
     label = header.cells[grand] if total == grand else f"{entity} Total"
     _check_energy(sheet, body, energy, total, label)
-    ancillary = [place for place, part in enumerate(parts) if squeezed(part) == "rras"]
+    ancillary = [place for place, part in enumerate(parts) if squeeze_text(part) == "rras"]
     if ancillary and any(map(any, sheet.figures(body, ancillary))):
         sheet.conventions.notes.append("the schedule includes RRAS, so do not import that again as ancillary_mwh")
     by_row = {"block": (header.cells[block], pl.col(str(block)))}
@@ -66,10 +66,10 @@ def _parties(header: Header, parts: list[str]) -> dict[str, list[int]]:
         party = cell or party
         if part and place not in header.places.values():
             parties.setdefault(party, []).append(place)
-    return {party: places for party, places in parties.items() if squeezed(parts[places[-1]]) == "total"}
+    return {party: places for party, places in parties.items() if squeeze_text(parts[places[-1]]) == "total"}
 
 
-def _chosen(sheet: Spread, header: Header, parties: dict[str, list[int]]) -> tuple[str, int]:
+def _chosen(sheet: WideSheet, header: Header, parties: dict[str, list[int]]) -> tuple[str, int]:
     entity = sheet.options.entity
     if entity is None:
         if len(parties) != 1:
@@ -83,7 +83,7 @@ def _chosen(sheet: Spread, header: Header, parties: dict[str, list[int]]) -> tup
     return entity, parties[entity][-1] if entity in parties else header.places["total"]
 
 
-def _sum_problems(sheet: Spread, body: pl.DataFrame, places: list[int], label: str) -> list[Problem]:
+def _sum_problems(sheet: WideSheet, body: pl.DataFrame, places: list[int], label: str) -> list[Problem]:
     problems = []
     for row, (*parts, total) in zip(body["row"], sheet.figures(body, places), strict=True):
         made = sum(part or 0 for part in parts)
@@ -93,7 +93,7 @@ def _sum_problems(sheet: Spread, body: pl.DataFrame, places: list[int], label: s
     return problems
 
 
-def _check_energy(sheet: Spread, body: pl.DataFrame, energy: pl.DataFrame, place: int, label: str) -> None:
+def _check_energy(sheet: WideSheet, body: pl.DataFrame, energy: pl.DataFrame, place: int, label: str) -> None:
     """The MWHR row proves both that no block is lost and that the blocks are MW."""
     powers = [power for (power,) in sheet.figures(body, [place])]
     made = sum(power or 0 for power in powers)

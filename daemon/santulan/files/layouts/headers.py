@@ -7,7 +7,7 @@ from santulan.errors import InvalidFile, Problem
 from santulan.files.limits import invalid
 from santulan.files.parsed import ReadOptions, listed
 from santulan.files.sheets.grid import Grid, letters
-from santulan.files.values.cells import squeezed
+from santulan.files.values.cells import squeeze_text
 from santulan.kinds.model import Field, Kind
 
 # Other names in common use, best first. One counts only where the file lacks the proper header.
@@ -50,12 +50,12 @@ class Header:
 
 def _stem(header: str) -> str:
     """A header without its last word, which is usually the unit."""
-    return squeezed(header.rpartition("_")[0])
+    return squeeze_text(header.rpartition("_")[0])
 
 
 def spellings(kind: Kind, options: ReadOptions) -> dict[str, str]:
     """The header that each squeezed spelling stands for, best first."""
-    known = {squeezed(name): name for field in kind.fields for name in (field.header, field.power) if name}
+    known = {squeeze_text(name): name for field in kind.fields for name in (field.header, field.power) if name}
     for field in kind.fields:
         for alias in ALIASES.get(field.header, ()):
             known.setdefault(alias, field.header)
@@ -65,7 +65,7 @@ def spellings(kind: Kind, options: ReadOptions) -> dict[str, str]:
 
 
 def header_of(row: int, cells: list[str], known: dict[str, str]) -> Header:
-    keys = ["" if cell.startswith("#") and place else squeezed(cell) for place, cell in enumerate(cells)]
+    keys = ["" if cell.startswith("#") and place else squeeze_text(cell) for place, cell in enumerate(cells)]
     places: dict[str, int] = {}
     for spelling, name in known.items():
         if spelling in keys:
@@ -101,12 +101,12 @@ def check_header(file: str, header: Header, kind: Kind, options: ReadOptions) ->
         names = ", ".join(field.header for field in needed)
         raise InvalidFile([Problem(file, None, None, f"has no header row for {kind.name}: it needs {names}")])
     problems = []
-    used = {squeezed(header.cells[place]) for place in header.places.values()}
+    used = {squeeze_text(header.cells[place]) for place in header.places.values()}
     for place in header.others:
         cell = header.cells[place]
         if cell.startswith("#"):
             continue
-        if squeezed(cell) in used:
+        if squeeze_text(cell) in used:
             problems.append(Problem(file, header.row, cell, f"stands again in column {letters(place)}: keep one"))
         elif field := resembled(cell, absent(header, kind)) or _meant(cell, absent(header, kind), options):
             problems.append(Problem(file, header.row, cell, misspelt(cell, field)))
@@ -130,18 +130,18 @@ def check_only_header(grid: Grid, header: Header, kind: Kind, options: ReadOptio
 
 def _meant(cell: str, fields: list[Field], options: ReadOptions) -> Field | None:
     unsupplied = [field for field in fields if not (field.header == "entity" and options.entity)]
-    return next((field for field in unsupplied if squeezed(cell) in _MEANT_FOR.get(field.header, ())), None)
+    return next((field for field in unsupplied if squeeze_text(cell) in _MEANT_FOR.get(field.header, ())), None)
 
 
 def resembled(cell: str, fields: list[Field]) -> Field | None:
     """The field that an unknown header may have been meant for: misspelt, cut short, or with another unit."""
-    key = squeezed(cell[:_LONGEST_HEADER])
+    key = squeeze_text(cell[:_LONGEST_HEADER])
 
     if key in _FREE_TEXT:
         return None
 
     def likeness(field: Field) -> float:
-        proper, stem = squeezed(field.header), _stem(field.header)
+        proper, stem = squeeze_text(field.header), _stem(field.header)
         ratio = SequenceMatcher(None, key, proper).ratio()
         other_unit = bool(stem) and key.startswith(stem) and len(key) - len(stem) <= 5
         extended = len(proper) > 4 and key.startswith(proper)
@@ -153,7 +153,7 @@ def resembled(cell: str, fields: list[Field]) -> Field | None:
 
 
 def misspelt(cell: str, field: Field) -> str:
-    if field.power and squeezed(cell) == _stem(field.header):
+    if field.power and squeeze_text(cell) == _stem(field.header):
         return f"may be MW or MWh: {UNIT_REMEDY}, or name it {field.power} or {field.header}"
     names = " or ".join(filter(None, (field.header, field.power)))
     return f"is not known, but is like {names}: rename it (and check its unit), or put # before it to have it ignored"

@@ -8,12 +8,18 @@ import polars as pl
 from santulan.errors import Problem
 from santulan.files.layouts import titles
 from santulan.files.layouts.headers import ALIASES, Header, check_header, check_only_header, supplied
-from santulan.files.layouts.remarks import SERIAL_HEADERS, is_aside, is_remark, is_summary, passed_over
+from santulan.files.layouts.remarks import (
+    SERIAL_HEADERS,
+    is_remark,
+    is_remark_or_summary,
+    is_summary,
+    skipped_rows_note,
+)
 from santulan.files.limits import invalid
 from santulan.files.parsed import Parsed, ReadOptions
 from santulan.files.sheets.grid import Grid, letters, lines_of
 from santulan.files.values import times
-from santulan.files.values.cells import Conventions, squeezed
+from santulan.files.values.cells import Conventions, squeeze_text
 from santulan.files.values.rows import contradictions, shown, typed_rows
 from santulan.kinds.model import Kind
 
@@ -49,11 +55,11 @@ def read_long(
             yield parsed
             continue
         broken = frame.filter(pl.col("row").is_in([problem.row for problem in problems]))
-        asides = {row: line for row, line in lines_of(broken) if is_aside(line, header, kind)}
+        asides = {row: line for row, line in lines_of(broken) if is_remark_or_summary(line, header, kind)}
         if asides:
-            remarks = titles.worded(line for line in asides.items() if is_remark(line[1]))
+            remarks = titles.title_words(line for line in asides.items() if is_remark(line[1]))
             titles.check_units(grid.file, titles.above(grid, header.row) + remarks, header.places)
-            conventions.notes.append(passed_over(asides.items()))
+            conventions.notes.append(skipped_rows_note(asides.items()))
         problems = sorted((each for each in problems if each.row not in asides), key=lambda each: each.row or 0)
         yield Parsed(grid.file, parsed.rows.join(broken, on="row", how="anti", maintain_order="left"), problems)
 
@@ -68,7 +74,7 @@ def _with_titles(grid: Grid, header: Header, kind: Kind, options: ReadOptions, n
 
 def _without_numbered_totals(frame: pl.DataFrame, header: Header, notes: list[str]) -> pl.DataFrame:
     """A row with Total for its serial number may be sound in every other cell."""
-    if squeezed(header.cells[0]) not in ("", *SERIAL_HEADERS) or "0" not in frame.columns:
+    if squeeze_text(header.cells[0]) not in ("", *SERIAL_HEADERS) or "0" not in frame.columns:
         return frame
     numbered = frame["0"].str.contains("^[0-9]")
     words = frame["0"].filter(~numbered).unique()
@@ -76,13 +82,13 @@ def _without_numbered_totals(frame: pl.DataFrame, header: Header, notes: list[st
         return frame
     total = pl.col("0").is_in([word for word in words if is_summary(word)]).fill_null(False)
     if totals := lines_of(frame.filter(total)):
-        notes.append(passed_over(totals))
+        notes.append(skipped_rows_note(totals))
     return frame.filter(~total)
 
 
 def _check_unit_column(file: str, header: Header, frame: pl.DataFrame) -> None:
     for place in header.others:
-        if squeezed(header.cells[place]) in titles.UNIT_HEADERS:
+        if squeeze_text(header.cells[place]) in titles.UNIT_HEADERS:
             units = frame.select("row", unit=_cells(frame, place)).drop_nulls()
             for row, unit in units.unique("unit", keep="first", maintain_order=True).iter_rows():
                 titles.check_units(file, [(row, unit)], header.places)
@@ -92,7 +98,7 @@ def span_problems(file: str, header: Header, body: pl.DataFrame) -> list[Problem
     """Rows whose block number and span of time disagree."""
     problems = []
     for place in header.others if "block" in header.places else []:
-        if squeezed(header.cells[place]) in ALIASES["block"]:
+        if squeeze_text(header.cells[place]) in ALIASES["block"]:
             pairs = body.select("row", label=_cells(body, header.places["block"]), span=_cells(body, place))
             for label, span, rows in pairs.drop_nulls().group_by("label", "span").agg("row").iter_rows():
                 try:
@@ -108,7 +114,9 @@ def span_problems(file: str, header: Header, body: pl.DataFrame) -> list[Problem
 def _last_header_row(grid: Grid, header: Header) -> int:
     """A row of units under the header belongs to it, and must agree with it."""
     for row, cells in lines_of(grid.first.filter(pl.col("row") > header.row).head(1)):
-        units = {name: squeezed(cells[place]) for name, place in header.places.items() if squeezed(cells[place])}
+        units = {
+            name: squeeze_text(cells[place]) for name, place in header.places.items() if squeeze_text(cells[place])
+        }
         if units and all(_UNIT.fullmatch(unit) for unit in units.values()):
             for name, unit in units.items():
                 rate = name.endswith(("rate", "price")) and re.fullmatch("p(aise)?(per)?kwh", unit)

@@ -32,26 +32,28 @@ _REVISION = re.compile(
 UNIT_HEADERS = ("unit", "units", "uom")
 
 
-def worded(lines: Iterable[Line]) -> list[tuple[int, str]]:
+def title_words(lines: Iterable[Line]) -> list[tuple[int, str]]:
     return [(row, " ".join(" ".join(cells).split())[:_LONGEST]) for row, cells in lines]
 
 
 def above(grid: Grid, header_row: int) -> list[tuple[int, str]]:
-    return worded(line for line in grid.head if line[0] < header_row)
+    return title_words(line for line in grid.head if line[0] < header_row)
 
 
-def _spelt(unit: str) -> str:
+def _unit_spellings(unit: str) -> str:
     return re.sub("(?<=mwh).+", "", unit.lower())
 
 
 def units_named(cells: Iterable[str]) -> set[str]:
-    return {_spelt(unit) for cell in cells for unit in _UNIT.findall(cell)}
+    return {_unit_spellings(unit) for cell in cells for unit in _UNIT.findall(cell)}
 
 
 def _units_stated(text: str) -> dict[str, set[str]]:
     """The units that a text gives for figures, as in "in MW" or "(Rs/MWh)", by what they measure."""
     text = _OF_TOTALS.sub("", text.lower())
-    energy = {_spelt(found[1]) for found in _UNIT.finditer(text) if re.search(_STATED + "$", text[: found.start()])}
+    energy = {
+        _unit_spellings(found[1]) for found in _UNIT.finditer(text) if re.search(_STATED + "$", text[: found.start()])
+    }
     prices = {
         f"{'paise' if coin.startswith('p') else 'Rs'}/{'MWh' if per == 'mwh' else 'kWh'}"
         for coin, per in _PRICE.findall(text)

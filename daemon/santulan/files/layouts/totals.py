@@ -7,10 +7,10 @@ import polars as pl
 from santulan.blocks import BLOCKS_PER_DAY, BLOCKS_PER_HOUR
 from santulan.errors import Problem
 from santulan.files.layouts.headers import Header
-from santulan.files.layouts.wide_sheet import PLACES, Spread
+from santulan.files.layouts.wide_sheet import PLACES, WideSheet
 from santulan.files.limits import invalid
 from santulan.files.sheets.grid import lines_of
-from santulan.files.values.cells import squeezed
+from santulan.files.values.cells import squeeze_text
 from santulan.units import unscaled
 
 TOTALS = ("total", "grandtotal", "sum", "mwh", "mwhr", "totalmwh", "totalmw")
@@ -41,7 +41,7 @@ def _mismatch(parts: list[int | None], total: int | None) -> str:
 
 
 def row_total_problems(
-    sheet: Spread, header: Header, body: pl.DataFrame, places: Sequence[int], total: int, *, as_energy: bool = False
+    sheet: WideSheet, header: Header, body: pl.DataFrame, places: Sequence[int], total: int, *, as_energy: bool = False
 ) -> list[Problem]:
     return [
         Problem(sheet.grid.file, row, header.cells[total], _mismatch(parts, stated))
@@ -51,9 +51,9 @@ def row_total_problems(
 
 
 def check_column_totals(
-    sheet: Spread, header: Header, body: pl.DataFrame, summaries: pl.DataFrame, places: list[int], as_energy: bool
+    sheet: WideSheet, header: Header, body: pl.DataFrame, summaries: pl.DataFrame, places: list[int], as_energy: bool
 ) -> None:
-    totals = [row for row, cells in lines_of(summaries) if any(squeezed(cell) in TOTALS for cell in cells)]
+    totals = [row for row, cells in lines_of(summaries) if any(squeeze_text(cell) in TOTALS for cell in cells)]
     if not totals or body.height != BLOCKS_PER_DAY:
         return
     columns = [list(column) for column in zip(*sheet.figures(body, places), strict=True)]

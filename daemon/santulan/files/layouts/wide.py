@@ -9,15 +9,15 @@ from santulan.blocks import BLOCKS_PER_DAY
 from santulan.files.layouts import titles
 from santulan.files.layouts.headers import ALIASES, Header, absent, header_of, misspelt, resembled, spellings
 from santulan.files.layouts.long import span_problems
-from santulan.files.layouts.remarks import SERIAL_HEADERS, is_remark, is_summary, passed_over
+from santulan.files.layouts.remarks import SERIAL_HEADERS, is_remark, is_summary, skipped_rows_note
 from santulan.files.layouts.titles import UNIT_HEADERS, units_named
 from santulan.files.layouts.totals import TOTALS, check_column_totals, row_total_problems
-from santulan.files.layouts.wide_sheet import Spread, without_unit
+from santulan.files.layouts.wide_sheet import WideSheet, without_unit
 from santulan.files.limits import invalid
 from santulan.files.parsed import Parsed, listed
 from santulan.files.sheets.grid import letters, lines_of
 from santulan.files.values import times
-from santulan.files.values.cells import squeezed
+from santulan.files.values.cells import squeeze_text
 
 _NAMING = ("entity", "date", "revision")
 _NO_FIGURES = {*SERIAL_HEADERS, "from", "to", "fromtime", "totime", "remark", "remarks", "block"}
@@ -36,7 +36,7 @@ def counts_blocks(labels: Sequence[str]) -> bool:
     return False
 
 
-def find_across(sheet: Spread) -> Header | None:
+def find_across(sheet: WideSheet) -> Header | None:
     """A header row with every block of a day. Its `block` is the place of the first."""
     known = spellings(sheet.kind, sheet.options)
     head = sheet.grid.head
@@ -53,16 +53,16 @@ def find_across(sheet: Spread) -> Header | None:
     return None
 
 
-def read_across(sheet: Spread, header: Header) -> Parsed:
+def read_across(sheet: WideSheet, header: Header) -> Parsed:
     first = header.places["block"]
     places = range(first, first + BLOCKS_PER_DAY)
     whole = sheet.body(header.row, range(first))
-    body = _without_asides(sheet, whole, range(first))
+    body = _without_remarks(sheet, whole, range(first))
     naming = _row_names(sheet, header, body)
     said = units_named([*sheet.titles(header.row), *header.cells[:first]])
-    after = {place: squeezed(cell) for place, cell in enumerate(header.cells) if place >= places.stop and cell}
+    after = {place: squeeze_text(cell) for place, cell in enumerate(header.cells) if place >= places.stop and cell}
     for place in (*range(first), *after):
-        if squeezed(header.cells[place]) in UNIT_HEADERS:
+        if squeeze_text(header.cells[place]) in UNIT_HEADERS:
             said = _one_unit(sheet, header, body[str(place)].fill_null("").to_list()) or said
     if str(BLOCKS_PER_DAY + 1) in after.values():
         raise invalid(
@@ -87,7 +87,7 @@ def read_across(sheet: Spread, header: Header) -> Parsed:
     return sheet.records(body, header.row, by_row, by_column, value_header, problems)
 
 
-def _row_names(sheet: Spread, header: Header, body: pl.DataFrame) -> dict[str, int]:
+def _row_names(sheet: WideSheet, header: Header, body: pl.DataFrame) -> dict[str, int]:
     """The columns before the blocks that say whose row it is. One without a known header may be the entity's."""
     naming = {name: place for name, place in header.places.items() if name in _NAMING}
     unknown = []
@@ -100,7 +100,7 @@ def _row_names(sheet: Spread, header: Header, body: pl.DataFrame) -> dict[str, i
             raise invalid(sheet.grid.file, misspelt(label, field), header.row, label)
         if "date" not in naming and times.is_date(cells[0]):
             naming["date"] = place
-        elif squeezed(label) not in {*_NO_FIGURES - {"block"}, *UNIT_HEADERS}:
+        elif squeeze_text(label) not in {*_NO_FIGURES - {"block"}, *UNIT_HEADERS}:
             unknown.append(place)
     if sheet.has_entity and "entity" not in naming and unknown and not (sheet.options.entity and body.height == 1):
         if len(unknown) > 1:
@@ -109,7 +109,7 @@ def _row_names(sheet: Spread, header: Header, body: pl.DataFrame) -> dict[str, i
     return naming
 
 
-def find_down(sheet: Spread) -> Header | None:
+def find_down(sheet: WideSheet) -> Header | None:
     """The header over a column of blocks, where the other columns are not the kind's own."""
     known = spellings(sheet.kind, sheet.options)
     head = sheet.grid.head
@@ -126,7 +126,7 @@ def find_down(sheet: Spread) -> Header | None:
         return None
     named_by_rows = "entity" in header.places or not sheet.has_entity
     if named_by_rows and not all(times.is_date(without_unit(label)) for label in labels):
-        return header if len(labels) == 1 and squeezed(labels[0]) in ("mw", "mwh", "hz") else None
+        return header if len(labels) == 1 and squeeze_text(labels[0]) in ("mw", "mwh", "hz") else None
     return header
 
 
@@ -134,24 +134,24 @@ def _figure_places(header: Header) -> list[int]:
     return [
         place
         for place in header.others
-        if squeezed(cell := header.cells[place]) not in {*_NO_FIGURES, *ALIASES["block"]}
+        if squeeze_text(cell := header.cells[place]) not in {*_NO_FIGURES, *ALIASES["block"]}
         and not cell.startswith("#")
-        and (not is_summary(cell) or squeezed(cell) == "mwh")
+        and (not is_summary(cell) or squeeze_text(cell) == "mwh")
     ]
 
 
-def read_down(sheet: Spread, header: Header) -> Parsed:
+def read_down(sheet: WideSheet, header: Header) -> Parsed:
     whole = sheet.body(header.row, [place for name, place in header.places.items() if name in _NAMING])
     block = header.places["block"]
     places = [place for place in _figure_places(header) if whole[str(place)].count()]
     said = _one_unit(sheet, header, [header.cells[place] for place in places])
     for row, cells in lines_of(whole.head(1)):
-        if places and all(squeezed(cells[place]) in ("mw", "mwh", "hz") for place in places):
+        if places and all(squeeze_text(cells[place]) in ("mw", "mwh", "hz") for place in places):
             said, whole = (
                 _one_unit(sheet, header, [cells[place] for place in places]),
                 whole.filter(pl.col("row") > row),
             )
-    body = _without_asides(sheet, whole, [place for place in range(block + 2) if place not in places])
+    body = _without_remarks(sheet, whole, [place for place in range(block + 2) if place not in places])
     if not places or body[str(block)].n_unique() < BLOCKS_PER_DAY:
         cause = f"has no column {sheet.value.header}, and is not a sheet with figures for all {BLOCKS_PER_DAY} blocks"
         raise invalid(sheet.grid.file, cause + ": add the column, or the blocks", header.row)
@@ -159,7 +159,9 @@ def read_down(sheet: Spread, header: Header) -> Parsed:
     said = said or units_named([*sheet.titles(header.row), header.cells[block]])
     value_header = _value_header(sheet, header, whole, said)
     problems = span_problems(sheet.grid.file, header, body)
-    totals = [p for p in header.others if p not in places and squeezed(header.cells[p]) in TOTALS and sheet.value.power]
+    totals = [
+        p for p in header.others if p not in places and squeeze_text(header.cells[p]) in TOTALS and sheet.value.power
+    ]
     for total in totals:
         problems += row_total_problems(sheet, header, body, places, total)
     if sheet.value.power:
@@ -170,18 +172,18 @@ def read_down(sheet: Spread, header: Header) -> Parsed:
     return sheet.records(body, header.row, by_row, _column_names(sheet, header, places), value_header, problems)
 
 
-def _value_header(sheet: Spread, header: Header, whole: pl.DataFrame, said: set[str]) -> str:
+def _value_header(sheet: WideSheet, header: Header, whole: pl.DataFrame, said: set[str]) -> str:
     value_header = sheet.value_header(said)
-    remarks = titles.worded(line for line in lines_of(whole) if is_remark(line[1]))
+    remarks = titles.title_words(line for line in lines_of(whole) if is_remark(line[1]))
     titles.check_units(sheet.grid.file, titles.above(sheet.grid, header.row) + remarks, [value_header])
     return value_header
 
 
-def _column_names(sheet: Spread, header: Header, places: list[int]) -> dict[int, dict[str, str]]:
+def _column_names(sheet: WideSheet, header: Header, places: list[int]) -> dict[int, dict[str, str]]:
     labels = {place: header.cells[place] for place in places}
     if "date" not in header.places and all(times.is_date(without_unit(label)) for label in labels.values()):
         return {place: {"label": label, "date": without_unit(label)} for place, label in labels.items()}
-    unnamed = "entity" in header.places or not sheet.has_entity or squeezed(labels[places[0]]) in ("mw", "mwh")
+    unnamed = "entity" in header.places or not sheet.has_entity or squeeze_text(labels[places[0]]) in ("mw", "mwh")
     if len(places) == 1 and (unnamed or sheet.options.entity):
         if not unnamed and without_unit(labels[places[0]]) != sheet.options.entity:
             note = f"column {labels[places[0]]} was loaded as the schedule of {sheet.options.entity}, as --entity says"
@@ -192,7 +194,7 @@ def _column_names(sheet: Spread, header: Header, places: list[int]) -> dict[int,
     return entity_columns(sheet, header, places)
 
 
-def entity_columns(sheet: Spread, header: Header, places: Sequence[int]) -> dict[int, dict[str, str]]:
+def entity_columns(sheet: WideSheet, header: Header, places: Sequence[int]) -> dict[int, dict[str, str]]:
     """Each column as the entity that heads it; --entity picks one."""
     names = {place: without_unit(header.cells[place]) for place in places}
     chosen = {place: name for place, name in names.items() if sheet.options.entity in (None, name)}
@@ -202,23 +204,23 @@ def entity_columns(sheet: Spread, header: Header, places: Sequence[int]) -> dict
     return {place: {"label": header.cells[place], "entity": name} for place, name in chosen.items()}
 
 
-def _one_unit(sheet: Spread, header: Header, cells: list[str]) -> set[str]:
+def _one_unit(sheet: WideSheet, header: Header, cells: list[str]) -> set[str]:
     units = {frozenset(units_named([cell])) for cell in cells}
     if len(units) > 1:
         raise invalid(sheet.grid.file, "does not give all its figures the same unit: use MW or MWh for all", header.row)
     return set().union(*units)
 
 
-def _without_asides(sheet: Spread, body: pl.DataFrame, naming: Sequence[int]) -> pl.DataFrame:
+def _without_remarks(sheet: WideSheet, body: pl.DataFrame, naming: Sequence[int]) -> pl.DataFrame:
     asides = [
         (row, cells)
         for row, cells in lines_of(body)
         if is_remark(cells)
-        or any(is_summary(cell) and squeezed(cell) != "mwh" for cell in _at(cells, naming))
-        or squeezed(next(filter(None, cells))) == "mwh"
+        or any(is_summary(cell) and squeeze_text(cell) != "mwh" for cell in _at(cells, naming))
+        or squeeze_text(next(filter(None, cells))) == "mwh"
     ]
     if asides:
-        sheet.conventions.notes.append(passed_over(asides))
+        sheet.conventions.notes.append(skipped_rows_note(asides))
     return body.filter(~pl.col("row").is_in([row for row, _ in asides]))
 
 
@@ -226,12 +228,12 @@ def _at(cells: list[str], places: Sequence[int]) -> list[str]:
     return [cells[place] for place in places if place < len(cells) and cells[place]]
 
 
-def _note_ignored(sheet: Spread, header: Header, places: list[int]) -> None:
+def _note_ignored(sheet: WideSheet, header: Header, places: list[int]) -> None:
     if labels := _at(header.cells, places):
         sheet.conventions.notes.append(f"these columns were not loaded: {listed(labels)}")
 
 
-def check_unheaded(sheet: Spread, header: Header, body: pl.DataFrame) -> None:
+def check_unheaded(sheet: WideSheet, header: Header, body: pl.DataFrame) -> None:
     for place in range(header.places["block"] + 1, body.width - 1):
         if not _at(header.cells, [place]):
             for row, cell in body.select("row", str(place)).drop_nulls().head(1).iter_rows():

@@ -26,7 +26,7 @@ def without_unit(label: str) -> str:
 
 
 @dataclass(frozen=True)
-class Spread:
+class WideSheet:
     """A wide sheet being read as a kind that has one figure for each block."""
 
     grid: Grid

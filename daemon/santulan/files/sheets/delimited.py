@@ -12,7 +12,7 @@ import polars as pl
 
 from santulan.files.limits import MAX_COLUMNS, MAX_LINE_BYTES, MAX_SHEET_CELLS, invalid
 from santulan.files.sheets import text
-from santulan.files.sheets.grid import HEAD_ROWS, Grid, Line, frame_of, tidied
+from santulan.files.sheets.grid import HEAD_ROWS, Grid, Line, frame_of, tidy_cells
 
 _SEPARATORS = "\t;|,"
 _QUOTED = '"[^"]*"?'
@@ -110,7 +110,7 @@ def _on_columns(piece: str, separator: str, row: int) -> pl.DataFrame | None:
         return None
     if frame.height != height:
         return None
-    return tidied(frame.select(pl.int_range(row, row + height, dtype=pl.Int64).alias("row"), pl.all()))
+    return tidy_cells(frame.select(pl.int_range(row, row + height, dtype=pl.Int64).alias("row"), pl.all()))
 
 
 def _by_line(piece: str, file: str, separator: str, first_row: int) -> list[Line]:

@@ -61,7 +61,7 @@ def frame_of(file: str, lines: Sequence[Line]) -> pl.DataFrame:
     check_size(file, len(lines), width)
     columns = zip_longest(*(cells for _, cells in lines), fillvalue="")
     series = [pl.Series(str(index), column, pl.String) for index, column in enumerate(columns)]
-    return tidied(pl.DataFrame([pl.Series("row", [row for row, _ in lines], pl.Int64), *series]))
+    return tidy_cells(pl.DataFrame([pl.Series("row", [row for row, _ in lines], pl.Int64), *series]))
 
 
 def check_size(file: str, height: int, width: int) -> None:
@@ -71,7 +71,7 @@ def check_size(file: str, height: int, width: int) -> None:
         raise invalid(file, f"spans more than the limit of {MAX_SHEET_CELLS} cells: clear stray cells, or split it")
 
 
-def tidied(frame: pl.DataFrame) -> pl.DataFrame:
+def tidy_cells(frame: pl.DataFrame) -> pl.DataFrame:
     if frame.width == 1:
         return frame.clear()
     cells = pl.exclude("row")

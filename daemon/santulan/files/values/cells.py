@@ -22,7 +22,7 @@ _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), True) | dict.fromk
 )
 
 
-def squeezed(text: str) -> str:
+def squeeze_text(text: str) -> str:
     """Text without case, spacing or punctuation, for comparing headers and choices."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold().replace("%", "percent"))
 
@@ -129,7 +129,7 @@ def _name(cell: str) -> str:
 
 def _choice(choices: Sequence[str], cell: str) -> str:
     for choice in choices:
-        if cell.replace(",", ".") == choice or (choice[0].isalpha() and squeezed(cell) == squeezed(choice)):
+        if cell.replace(",", ".") == choice or (choice[0].isalpha() and squeeze_text(cell) == squeeze_text(choice)):
             return choice
     raise ValueError("is not known: write one of " + ", ".join(choices))
 

@@ -34,10 +34,10 @@ _STAKE = pl.when(pl.col("stake_wh").count() > 0).then(pl.col("stake_wh").sum())
 
 def report(found: pl.DataFrame, period: str, *, fold_crowds: bool) -> list[Table]:
     """The open findings and, if there are any, the dismissed ones."""
-    rows = joined(found)
+    rows = join_findings(found)
     waiting, dismissed = (rows.filter(pl.col("dismissed_by").is_null() == wanted) for wanted in (True, False))
     tables = [
-        table("findings", f"Findings for {period}", _folded(waiting) if fold_crowds else waiting, ["action"]),
+        table("findings", f"Findings for {period}", _fold_crowds(waiting) if fold_crowds else waiting, ["action"]),
         table("dismissed", "Dismissed", dismissed, ["dismissed_by", "dismissed_because"]),
     ]
     return tables if dismissed.height else tables[:1]
@@ -55,7 +55,7 @@ def table(name: str, title: str, rows: pl.DataFrame, last_columns: Sequence[str]
     return Table(name, title, ranked, _HEADINGS, notes=[_LEGEND] if "action" in last_columns and rows.height else [])
 
 
-def joined(found: pl.DataFrame) -> pl.DataFrame:
+def join_findings(found: pl.DataFrame) -> pl.DataFrame:
     """A stretch that runs on past midnight is one row."""
     same = ["check", "subject", "dismissed_by", "dismissed_because"]
     goes_on = pl.col("starts_at") == pl.col("ends_at").shift()
@@ -83,7 +83,7 @@ def _date_and_block(column: str, end: str) -> tuple[pl.Expr, pl.Expr]:
     return local.dt.date().alias(f"{end}_date"), block.alias(f"{end}_block")
 
 
-def _folded(rows: pl.DataFrame) -> pl.DataFrame:
+def _fold_crowds(rows: pl.DataFrame) -> pl.DataFrame:
     alike = ["check", "impact", "from_date", "to_date", "action"]
     subjects = pl.col("subject")
     crowded = subjects.n_unique().over(alike) > CROWD

@@ -54,7 +54,7 @@ def validate_day(day: Day) -> Validated:
     ]
     sums = checks_energy.check_sums(sound).with_columns(points=pl.concat_list("point"), subject="meter")
     return Validated(
-        _placed(day.date, _with_entities(day, pl.concat(found))),
+        _place_findings(day.date, _with_entities(day, pl.concat(found))),
         _with_entities(day, sums).drop("points", "subject").with_columns(date=day.date),
     )
 
@@ -69,7 +69,7 @@ def _utc(moment: datetime) -> pl.Expr:
     return pl.lit(int(moment.timestamp()) * 10**6).cast(pl.Datetime("us", "UTC"))
 
 
-def _placed(day: date, found: pl.DataFrame) -> pl.DataFrame:
+def _place_findings(day: date, found: pl.DataFrame) -> pl.DataFrame:
     def after(blocks: pl.Expr) -> pl.Expr:
         return _utc(block_start(day)) + pl.duration(seconds=blocks.cast(pl.Int64) * BLOCK.seconds)
 
