@@ -2,12 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
+from functools import cache
 from typing import NamedTuple, Protocol
 
 
 class Reading(NamedTuple):
-    """One block as the meter reports it, before CT and PT. None means that the meter did not say."""
+    """One record as the meter reports it, before CT and PT. None means that the meter did not say.
+
+    A driver hands over each record as it is. The sink sums 5-minute records into blocks.
+    """
 
     meter: str
     start: datetime  # By the meter's clock, with a zone.
@@ -18,6 +22,31 @@ class Reading(NamedTuple):
     frequency_millihz: int | None = None
     voltage_v: int | None = None
     estimated: bool = False
+
+    @property
+    def minutes(self) -> int | None:
+        """The record's length, if the driver has stated it. Otherwise the meter list gives the length."""
+        return None
+
+    def lasting(self, minutes: int) -> "Reading":
+        """Return this record with its length stated."""
+        return _reading_type(minutes)._make(self)
+
+
+@cache
+def _reading_type(minutes: int) -> type[Reading]:
+    """The length is kept in the type because programs unpack a Reading as nine values."""
+    return type(f"Reading{minutes}", (Reading,), {"__slots__": (), "minutes": minutes})
+
+
+class MidnightRegisters(NamedTuple):
+    """A meter's net running totals, before CT and PT, at the Indian midnight that starts `date`."""
+
+    meter: str
+    date: date
+    energy_milliwh: int | None = None  # Forward less reverse.
+    reactive_high_millivarh: int | None = None
+    reactive_low_millivarh: int | None = None
 
 
 class Rejected(NamedTuple):
@@ -66,12 +95,21 @@ class Batch:
     events: list[Event] = field(default_factory=list)
     retained: bool = False  # A broker's replay of old messages: store it, but it is no sign of life.
     baselines: list[Baseline] = field(default_factory=list)  # Oldest first. Their blocks are not among `readings`.
+    registers: list[MidnightRegisters] = field(default_factory=list)
 
     @property
     def size(self) -> int:
-        """How many blocks, rejections and events it holds. A baseline that closes no block counts as one."""
+        """How many items it holds. A baseline that closes no block counts as one."""
         counted = sum(len(baseline.closed) or 1 for baseline in self.baselines)
-        return len(self.readings) + len(self.rejected) + len(self.events) + counted
+        return len(self.readings) + len(self.rejected) + len(self.events) + counted + len(self.registers)
+
+    def extend(self, other: "Batch") -> None:
+        """Add everything that another batch holds."""
+        self.readings += other.readings
+        self.rejected += other.rejected
+        self.events += other.events
+        self.baselines += other.baselines
+        self.registers += other.registers
 
 
 class SinkUnavailable(Exception):
@@ -83,7 +121,7 @@ class Sink(Protocol):
         """Return only once the whole batch is durable; else raise SinkUnavailable."""
 
     async def cursors(self, meters: Sequence[str]) -> dict[str, datetime]:
-        """The start of the last block that the driver stored for each meter that has one."""
+        """The start of the last record that the driver stored for each meter that has one."""
 
     async def cursors_before(self, ends: Sequence[tuple[str, datetime]]) -> list[datetime | None]:
         """For each meter and time, the start of the last block before then that the Modbus driver stored."""

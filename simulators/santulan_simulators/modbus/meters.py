@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from santulan_simulators.clock import Clock
 from santulan_simulators.modbus.faults import Faults
-from santulan_simulators.source import BLOCK, Block, Source
+from santulan_simulators.source import BLOCK, Block, Source, record
 
 LOG_ADDRESS, LOG_DEPTH, RECORD_REGISTERS = 1000, 2688, 23
 _TICK = timedelta(microseconds=1)
@@ -68,12 +68,17 @@ class LoadProfileMeter(Meter):
 
     function = 3
 
+    def __init__(self, name: str, source: Source, clock: Clock, record_minutes: int = 15) -> None:
+        super().__init__(name, source, clock)
+        self.record_minutes = record_minutes
+
     def read(self, address: int, count: int) -> bytes | None:
         now = self._clock.now() + self.faults.clock_offset
         first = self.faults.cleared_at or self._source.start
-        blocks: range | list[int] = range(max(0, (min(now, self._source.end) - first) // BLOCK))
+        length = timedelta(minutes=self.record_minutes)
+        blocks: range | list[int] = range(max(0, (min(now, self._source.end) - first) // length))
         if self.faults.skips_gaps:
-            blocks = [index for index in blocks if self._source.block(self.name, first + index * BLOCK)]
+            blocks = [index for index in blocks if self._measured(first + index * length)]
         if address < LOG_ADDRESS:
             header = self._serial() + _HEADER.pack(self.faults.order, int(now.timestamp()), len(blocks))
             return _cut(header, address, count)
@@ -83,11 +88,14 @@ class LoadProfileMeter(Meter):
             return None
         newest = len(blocks) - 1
         numbers = (newest - (newest - each) % LOG_DEPTH for each in range(slot, end))
-        records = (self._record(n, first + blocks[n] * BLOCK) if n >= 0 else self._empty(_NO_32) for n in numbers)
+        records = (self._record(n, first + blocks[n] * length) if n >= 0 else self._empty(_NO_32) for n in numbers)
         return _cut(b"".join(records), within, count)
 
+    def _measured(self, start: datetime) -> Block | None:
+        return record(self._source, self.name, start, self.record_minutes)
+
     def _record(self, number: int, start: datetime) -> bytes:
-        if (block := self._source.block(self.name, start)) is None:
+        if (block := self._measured(start)) is None:
             return self._empty(number)
         stamp = int(self.faults.stamps.get(start, start).timestamp())
         reactive = _or(block.forward_millivarh, _NO_64), _or(block.reverse_millivarh, _NO_64)

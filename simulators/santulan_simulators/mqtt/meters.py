@@ -5,7 +5,7 @@ import logging
 import socket
 import ssl
 import uuid
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from itertools import takewhile
 from urllib.parse import unquote, urlsplit
@@ -15,7 +15,7 @@ import aiomqtt
 from santulan_simulators.clock import Clock
 from santulan_simulators.faults import Fault, active
 from santulan_simulators.sheets import MEASURES, fixed
-from santulan_simulators.source import BLOCK, IST, Block, Source
+from santulan_simulators.source import BLOCK, IST, Block, Source, record
 
 TICK_SECONDS = 0.05
 RETRY_SECONDS = 0.25
@@ -59,7 +59,9 @@ class MqttMeters:
         blocks_per_message: int = 96,
         listening: Callable[[], bool] = lambda: True,
         tls: ssl.SSLContext | None = None,
+        record_minutes: Mapping[str, int] | None = None,
     ) -> None:
+        self._minutes = record_minutes or {}  # Of the meters whose records are not 15 minutes long.
         self.messages = self.connections = 0
         self._source, self._clock, self._faults, self._listening = source, clock, faults, listening
         self._url, self._tls, self._span = urlsplit(url), tls, blocks_per_message * BLOCK
@@ -148,6 +150,13 @@ class MqttMeters:
             if not due or not self._listening():
                 await asyncio.sleep(TICK_SECONDS)
 
+    def _records(self, meter: str, starts: list[datetime]) -> list[Block]:
+        """The meter's records that start in these blocks."""
+        if (minutes := self._minutes.get(meter, 15)) != 15:
+            moments = (start + timedelta(minutes=offset) for start in starts for offset in (0, 5, 10))
+            starts = [moment for moment in moments if not (moment - self._source.start) % timedelta(minutes=minutes)]
+        return [found for start in starts if (found := record(self._source, meter, start, minutes))]
+
     async def _send(self, client: aiomqtt.Client, meter: str, end: datetime) -> None:
         """One message. It ends early where a fault begins or ends, so that a fault strikes exactly its own blocks."""
         cursors, topic = self._next, f"santulan/meters/{meter}/blocks"
@@ -155,7 +164,7 @@ class MqttMeters:
         faults = active(self._faults, meter, start)
         starts = [start + n * BLOCK for n in range(min(end - start, self._span) // BLOCK)]
         starts = list(takewhile(lambda moment: active(self._faults, meter, moment) == faults, starts))
-        if blocks := [block for moment in starts if (block := self._source.block(meter, moment))]:
+        if blocks := self._records(meter, starts):
             payload = encode(blocks, timedelta(seconds=faults["drift"].seconds if "drift" in faults else 0))
             payloads = [payload] * (2 if "duplicates" in faults else 1)
             if "bad-payloads" in faults:
