@@ -8,22 +8,32 @@ import polars as pl
 
 from santulan.errors import InvalidFile, Problem
 
+UNIT_OPTIONS = ("mw", "mwh", "kw", "kwh", "wh", "mu", "paise/kwh", "rs/kwh", "rs/mwh")
+
 
 @dataclass(frozen=True)
 class ReadOptions:
     """What a file may not say itself. Messages name each as a flag: `--entity`, `--date` and so on.
 
     `decimal` is the decimal mark. `times` says whether a bare time names the start or the end of its block.
+    `unit` is a key of `UNIT_OPTIONS`. `area` and `market` choose the column of an exchange's export and say which
+    price it is. `forward` says whether a meter sheet's import or its export is the forward energy. `party` is a
+    party's name in the file, where that is not the entity's name. `meter` is the meter of a sheet that names none.
     """
 
     entity: str | None = None
     date: datetime.date | None = None
-    unit: Literal["mw", "mwh"] | None = None
+    unit: str | None = None
     encoding: str | None = None
     sheet: str | None = None
     revision: int | None = None
     decimal: Literal["point", "comma"] | None = None
     times: Literal["start", "end"] | None = None
+    area: str | None = None
+    market: Literal["day-ahead", "real-time"] | None = None
+    forward: Literal["import", "export"] | None = None
+    party: str | None = None
+    meter: str | None = None
 
 
 NO_OPTIONS = ReadOptions()
@@ -31,12 +41,20 @@ NO_OPTIONS = ReadOptions()
 
 @dataclass(frozen=True)
 class Parsed:
-    """`rows` has the kind's schema and `row`, the source row. `problems` are those of the rows left out."""
+    """`rows` has the kind's schema and `row`, the source row. `problems` are those of the rows left out.
+
+    `columns` has the stored names of the columns that the file had or an option gave. The other columns of `rows`
+    hold only blanks or defaults. None means that the file had every column. `layout` says what the file was taken
+    to be, and `unit` the unit that its figures were written in, where that is not the unit of the kind's headers.
+    """
 
     file: str
     rows: pl.DataFrame
     problems: list[Problem] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    columns: frozenset[str] | None = None
+    layout: str = ""
+    unit: str = ""
 
 
 def refuse_problems(problems: list[Problem], skip_invalid: bool) -> None:

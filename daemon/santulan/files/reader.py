@@ -1,6 +1,7 @@
 """The one table reader: any kind, from a CSV or a workbook, in any layout that is known."""
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -37,11 +38,11 @@ _WIDE_LAYOUTS = (
 def read_kind(path: Path, kind: Kind, *, skip_invalid: bool = False, options: ReadOptions = NO_OPTIONS) -> Parsed:
     """A whole file. Any defect raises InvalidFile; with `skip_invalid`, only one that is not a single row's."""
     batches = list(read_batches(path, kind, skip_invalid=skip_invalid, options=options))
-    return Parsed(
-        batches[0].file,
-        pl.concat([batch.rows for batch in batches]),
-        [problem for batch in batches for problem in batch.problems],
-        [note for batch in batches for note in batch.notes],
+    return replace(
+        batches[0],
+        rows=pl.concat([batch.rows for batch in batches]),
+        problems=[problem for batch in batches for problem in batch.problems],
+        notes=[note for batch in batches for note in batch.notes],
     )
 
 
@@ -70,7 +71,7 @@ def read_batches(
             if skip_invalid or not problems:
                 fresh = [note for note in dict.fromkeys(notes) if note not in told]
                 told.update(fresh)
-                yield Parsed(batch.file, batch.rows, batch.problems, fresh)
+                yield replace(batch, notes=fresh)
     if problems and not skip_invalid:
         raise InvalidFile(problems)
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 import polars as pl
 
@@ -61,7 +62,8 @@ def read_long(
             titles.check_units(grid.file, titles.above(grid, header.row) + remarks, header.places)
             conventions.notes.append(skipped_rows_note(asides.items()))
         problems = sorted((each for each in problems if each.row not in asides), key=lambda each: each.row or 0)
-        yield Parsed(grid.file, parsed.rows.join(broken, on="row", how="anti", maintain_order="left"), problems)
+        rows = parsed.rows.join(broken, on="row", how="anti", maintain_order="left")
+        yield replace(parsed, rows=rows, problems=problems)
 
 
 def _with_titles(grid: Grid, header: Header, kind: Kind, options: ReadOptions, notes: list[str]) -> ReadOptions:

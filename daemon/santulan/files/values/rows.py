@@ -66,7 +66,9 @@ def typed_rows(
     for check in kind.checks:
         defects.add(check.header, rows.with_columns(_broken=check.broken())["_broken"] & well_formed, check.cause)
     problems = sorted(defects.problems, key=lambda problem: problem.row or 0)
-    return Parsed(file, rows.filter(~defects.broken) if problems else rows, problems)
+    columns = frozenset(field.column for field in kind.fields if {field.header, field.power} & {*cells.columns})
+    unit = "MW" if any(field.power in cells.columns for field in kind.fields) else ""
+    return Parsed(file, rows.filter(~defects.broken) if problems else rows, problems, columns=columns, unit=unit)
 
 
 def rows_from_text(file: str, kind: Kind, records: list[dict[str, str | int | None]]) -> Parsed:
