@@ -1,0 +1,1 @@
+"""What every polled protocol shares: buses, turns, back-off, resuming and saving."""
