@@ -1,4 +1,4 @@
-"""One connection to one bus, with one read in flight. The only module that imports pymodbus.
+"""One connection to one bus, with one read in flight.
 
 It uses pymodbus's requests, framers and serial transport but not its client, which takes a reply with transaction
 id 0 as an answer, waits out the timeout on a closed connection, and on Python 3.11 can swallow a cancellation.
@@ -6,16 +6,20 @@ id 0 as an answer, waits out the timeout on a closed connection, and on Python 3
 
 import asyncio
 import logging
-import termios
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU
 from pymodbus.pdu.register_message import ReadHoldingRegistersRequest, ReadInputRegistersRequest
-from pymodbus.transport.serialtransport import SerialTransport
 
 from santulan_drivers.modbus.address import Address
 from santulan_drivers.modbus.planning import Request
 from santulan_drivers.modbus.profile import Profile
+from santulan_drivers.polled.faults import BadReply, NoReply, ReadFault, Unreachable
+from santulan_drivers.polled.transport import open_transport
+
+__all__ = ["BadReply", "Link", "ModbusFault", "NoReply", "Unreachable"]
+
+ModbusFault = ReadFault
 
 # These two are all that the driver can send: it never writes to a meter.
 _READS = {"holding": ReadHoldingRegistersRequest, "input": ReadInputRegistersRequest}
@@ -25,22 +29,6 @@ _QUIET_SECONDS = 0.5
 _LONGEST_FRAME = 260
 
 logging.getLogger("pymodbus.logging").setLevel(logging.CRITICAL)  # The driver reports each fault itself, once.
-
-
-class ModbusFault(Exception):
-    """A read that gave no usable answer."""
-
-
-class Unreachable(ModbusFault):
-    """The gateway or the serial device cannot be opened."""
-
-
-class NoReply(ModbusFault):
-    """The meter did not answer, or the connection closed first."""
-
-
-class BadReply(ModbusFault):
-    """The answer is a refusal, or is not the one asked for."""
 
 
 class _Connection(asyncio.Protocol):
@@ -133,18 +121,7 @@ class Link:
         self.close()
         loop, address, connection = asyncio.get_running_loop(), self.address, _Connection(self._rtu)
         await asyncio.sleep(self._quiet_until - loop.time())
-        transport: asyncio.Transport
-        try:
-            if address.framing == "serial":
-                line = (address.baud, 8, address.parity, address.stopbits)
-                transport = SerialTransport(loop, connection, address.host, *line, 0)
-                transport.setup()
-            else:
-                async with asyncio.timeout(self.timeout_seconds):
-                    transport, _ = await loop.create_connection(lambda: connection, address.host, address.port)
-        except (OSError, ValueError, termios.error) as error:
-            raise Unreachable(f"cannot open {address}: {str(error) or 'no answer in time'}") from None
-        self._open = transport, connection
+        self._open = await open_transport(address, connection, self.timeout_seconds), connection
         return self._open
 
 

@@ -61,11 +61,6 @@ class LoadProfileMeter(PolledMeter):
         self._counted: tuple[int, datetime] | None = None  # The count of records at the last visit, and its time.
         self._early = timedelta(0, min(self.profile.clock.tolerance_seconds, _MOST_SECONDS_EARLY))
 
-    def handed_over_by(self, cursor: datetime) -> datetime | None:
-        """When it gave up its name, if the name's cursor is at a block of a later meter."""
-        ends = (row.valid_to for row in self.rows if row.valid_to and row.valid_to <= cursor)
-        return None if self.covers(cursor) else max(ends, default=None)
-
     async def visit(self, link: Link, batch: Batch, patience: float | None) -> bool:
         seen = await self.look(link, batch, patience)
         if (count := seen.counts["records_written"]) is None or count < 0 or seen.clock is None:
