@@ -121,4 +121,6 @@ DEVIATION = Account(
     ledger="deviation",
     key=("entity",),
     differences=block_differences,
+    remarks=("unpriced", "quality"),
+    made_of=DAILY,
 )
