@@ -182,4 +182,11 @@ MOVED = {
     "santulan.store.conflicts:worded": "describe_columns",
     "santulan.store.ingest:note_heard": "note_last_seen",
     "santulan.accounts.engine.documents:Document.standing": "status_line",
+    "santulan.workflows.reports:require_entity": "santulan.accounts.engine.subject:require_entity",
+    "santulan.accounts.fund.reports:REPORTS": "santulan.accounts.fund.subject:REPORTS",
+    "santulan.accounts.deviation.reports:as_reported": "santulan.accounts.metering.reports:as_reported",
+    "santulan.accounts.deviation.reports:readings_report": "santulan.accounts.metering.reports:readings_report",
+    "santulan.service.gauges:DELIVERY": "santulan.accounts.metering.gauges:DELIVERY",
+    "santulan.service.gauges:RECENT": "santulan.accounts.deviation.gauges:RECENT",
+    "santulan.service.gauges:UNPRICED_DAYS": "santulan.accounts.deviation.gauges:UNPRICED_DAYS",
 }

@@ -173,16 +173,16 @@ def publish(
 
 def recompute(context: typer.Context, week: WeekOption = None, month: MonthOption = None) -> None:
     """Work issued statements out again from the inputs and rules kept with them. Exits 1 if any differs."""
-    from santulan.workflows.recompute import recompute_statements
+    from santulan.workflows.recompute import examine_statements
 
     period = one_period(week=week, month=month) if week or month else None
     with open_site(context) as site, show_progress("Recomputing"):
-        results = recompute_statements(site, period)
+        results = examine_statements(site, period)
     if not results:
         raise Refusal("no statement has been issued" + (f" for {period}" if period else ""))
-    for number, differing in results.items():
-        print(f"{number}: " + (f"differs in {'; '.join(differing)}" if differing else "the same, to the paisa"))
-    if any(results.values()):
+    for number, found in results.items():
+        print(f"{number}: {found}")
+    if any(found.differing for found in results.values()):
         raise typer.Exit(1)
 
 

@@ -12,11 +12,12 @@ import polars as pl
 from psycopg.types.json import Jsonb
 
 from santulan.blocks import Period
+from santulan.release import VERSION
 from santulan.store.database import Connection, scalar
 from santulan.store.frames import from_parquet, to_parquet, write_frame
 from santulan.tables import Line, Table
 
-INPUT, RESULT, TABLE = "input/", "result/", "table/"
+INPUT, RESULT, TABLE, SHOWN = "input/", "result/", "table/", "shown/"
 
 
 @dataclass(frozen=True)
@@ -29,6 +30,7 @@ class Run:
     gaps: list[str]
     actor: str
     created_at: datetime
+    release: str = VERSION
 
 
 @dataclass(frozen=True)
@@ -106,11 +108,11 @@ def save_run(
 ) -> int:
     run_id: int = scalar(
         connection,
-        "insert into runs (account, span, first_day, digest, contents, packs, layout, gaps, actor, created_at)"
-        " values (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s) returning run_id",
+        "insert into runs (account, span, first_day, digest, contents, packs, layout, gaps, actor, created_at,"
+        " release) values (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s) returning run_id",
         [
             *(run.account, run.period.span, run.period.first, run.digest, run.contents),
-            *(Jsonb(packs), Jsonb(layout(tables)), run.gaps, run.actor, run.created_at),
+            *(Jsonb(packs), Jsonb(layout(tables)), run.gaps, run.actor, run.created_at, run.release),
         ],
     )
     cursor = connection.cursor()
@@ -123,7 +125,9 @@ def save_run(
 
 
 def run(connection: Connection, run_id: int) -> Run:
-    query = "select account, span, first_day, digest, contents, gaps, actor, created_at from runs where run_id = %s"
+    query = """
+        select account, span, first_day, digest, contents, gaps, actor, created_at, release from runs where run_id = %s
+    """
     account, span, first_day, *rest = connection.execute(query, [run_id]).fetchall()[0]
     return Run(run_id, account, Period.of(span, first_day), *rest)
 
@@ -132,10 +136,14 @@ def packs(connection: Connection, run_id: int) -> dict[str, str]:
     return dict(scalar(connection, "select packs from runs where run_id = %s", [run_id]))
 
 
-def frames(connection: Connection, run_id: int, prefix: str) -> dict[str, pl.DataFrame]:
+def blobs(connection: Connection, run_id: int, prefix: str = "") -> dict[str, bytes]:
+    """The run's frames as they are stored, by their full names."""
     query = "select name, parquet from run_frames where run_id = %s and starts_with(name, %s)"
-    rows = connection.execute(query, [run_id, prefix], binary=True)
-    return {name.removeprefix(prefix): from_parquet(data) for name, data in rows}
+    return dict(connection.execute(query, [run_id, prefix], binary=True).fetchall())
+
+
+def frames(connection: Connection, run_id: int, prefix: str) -> dict[str, pl.DataFrame]:
+    return {name.removeprefix(prefix): from_parquet(data) for name, data in blobs(connection, run_id, prefix).items()}
 
 
 def frame(connection: Connection, run_id: int, name: str, columns: list[str] | None = None) -> pl.DataFrame:

@@ -1,27 +1,11 @@
 """Every account that Santulan keeps, in the order in which they are settled."""
 
-from santulan.accounts.availability import account as availability_accounts
-from santulan.accounts.deviation.daily import DAILY
-from santulan.accounts.deviation.gaming import LATE_GAMING
-from santulan.accounts.deviation.weekly import DEVIATION
 from santulan.accounts.engine.account import Account
-from santulan.accounts.engine.nil_revision import nil_once_issued
-from santulan.accounts.open_access.account import OPEN_ACCESS
-from santulan.accounts.transmission import accounts as transmission_accounts
 from santulan.blocks import Span
 from santulan.errors import Refusal
+from santulan.workflows.subjects import SUBJECTS
 
-ACCOUNTS = {
-    account.name: account
-    for account in (
-        DAILY,
-        DEVIATION,
-        LATE_GAMING,
-        *availability_accounts.ACCOUNTS,
-        *transmission_accounts.ACCOUNTS,
-        nil_once_issued(OPEN_ACCESS),
-    )
-}
+ACCOUNTS = {account.name: account for subject in SUBJECTS for account in subject.accounts}
 
 
 def accounts_of(span: Span, name: str | None = None) -> list[Account]:

@@ -8,9 +8,6 @@ from pathlib import Path
 import polars as pl
 
 from santulan.accounts.engine.import_steps import Importing, Steps
-from santulan.accounts.fund import imports as fund_imports
-from santulan.accounts.metering import imports as meter_imports
-from santulan.accounts.transmission import imports as transmission_imports
 from santulan.errors import InvalidFile, Problem, Refusal
 from santulan.files.layouts.remarks import TOTAL, skipped_rows_note
 from santulan.files.parsed import Parsed, ReadOptions
@@ -23,8 +20,9 @@ from santulan.store import inputs, readings
 from santulan.store.changes import Journal
 from santulan.store.conflicts import Counts, describe_columns
 from santulan.tables import Table
+from santulan.workflows.subjects import SUBJECTS
 
-STEPS = meter_imports.STEPS | fund_imports.STEPS | transmission_imports.STEPS
+STEPS = {name: steps for subject in SUBJECTS for name, steps in subject.imports.items()}
 IMPORTS = {name: kind.about for name, kind in KINDS.items()} | {n: s.about for n, s in STEPS.items() if s.about}
 
 

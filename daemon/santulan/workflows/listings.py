@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from santulan.accounts.engine.subject import Subject, plain_report
 from santulan.blocks import Period
 from santulan.kinds.master import ENTITIES, METERS, POINTS
 from santulan.kinds.model import Kind
@@ -62,8 +63,11 @@ def _changes(site: Site, period: Period | None, entity: str | None) -> list[Tabl
     ]
 
 
-REPORTS: dict[str, Report] = {
-    **{kind.name: _master(kind) for kind in (ENTITIES, POINTS, METERS)},
-    "statements": _statements,
-    "changes": _changes,
-}
+SUBJECT = Subject(
+    reports=[
+        *(plain_report(kind.name, kind.about, _master(kind)) for kind in (ENTITIES, POINTS, METERS)),
+        plain_report("statements", "The statements that have been issued", _statements),
+        plain_report("changes", "Who imported, corrected or decided what, and when", _changes),
+    ]
+)
+REPORTS = SUBJECT.plain_reports

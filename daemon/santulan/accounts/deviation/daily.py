@@ -76,13 +76,7 @@ def _load(site: Site, period: Period) -> Frames:
 
 def _compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
     frames = settle_day(inputs, book)
-    blocks = (
-        inputs["blocks"]
-        .select("schedule_wh", "actual_wh", "frequency_millihz")
-        .with_columns(frames["blocks"]["total_paise"])
-    )
-    shown = {"blocks": blocks, "days": frames["days"], "shares": frames["shares"]}
-    return Result(gaps=gaps(frames["days"], frames["unpriced"]), frames=frames, shown=shown)
+    return Result(gaps=gaps(frames["days"], frames["unpriced"]), frames=frames)
 
 
 def entity_days(day: SettledDay) -> pl.DataFrame:
@@ -99,4 +93,22 @@ def _publish(site: Site, connection: Connection, period: Period, inputs: Frames,
         derived.save_entity_days(connection, period.first, entity_days(SettledDay(period.first, inputs, result.frames)))
 
 
-DAILY = Account("daily", "Daily deviation account", "day", DEPENDS, _load, _compute, saved=_publish, issued=False)
+DAILY = Account(
+    "daily",
+    "Daily deviation account",
+    "day",
+    DEPENDS,
+    _load,
+    _compute,
+    saved=_publish,
+    issued=False,
+    figures={
+        runs.INPUT + "blocks": ("entity", "block", "schedule_wh", "actual_wh", "frequency_millihz"),
+        runs.RESULT + "blocks": ("total_paise",),
+        runs.RESULT + "days": (
+            *("entity", "payable_paise", "receivable_paise", "sign_violations", "sign_change_paise"),
+            *("daily_limit_paise", "reactive_paise", "reactive_varh", "total_paise"),
+        ),
+        runs.RESULT + "shares": ("entity", "block", "share_paise"),
+    },
+)

@@ -6,6 +6,7 @@ from datetime import date
 
 import polars as pl
 
+from santulan.accounts.engine.corrections import Correction
 from santulan.blocks import Period, Span
 from santulan.errors import Refusal
 from santulan.rules.book import RuleBook
@@ -28,8 +29,8 @@ class NotApplicable(Refusal):
 class Result:
     """`gaps` say what is missing. A result with any is a draft that cannot be issued.
 
-    `frames` are stored beside the tables. `shown` are figures that readers see though they are in no table:
-    if they change, so has the statement.
+    `frames` are the calculation, and are stored beside the tables. `shown` are figures that readers see though
+    they are in no table: if they change, so has the statement.
     """
 
     tables: Sequence[Table] = ()
@@ -48,10 +49,16 @@ class Account:
     """`load` must give the same frames, in the same row order, while the data is the same. They are stored with
     the run, and `compute` may use nothing else: whatever it needs from the settings goes into a frame too.
 
-    A change to one of the `depends` kinds, on the days that `reach` gives, makes a run stale.
-    `ledger` names the books that its lines are posted to. `key` names the columns that identify a row of its
-    first table, by which a revision lists differences; `differences` may add finer tables of its own.
+    A change to one of the `depends` kinds makes a run stale. `reach` gives the dependency window: the first and
+    last days on which such a change counts. `ledger` names the books that its lines are posted to.
     `saved` keeps derived SQL tables in step, in the transaction that settles it.
+
+    A statement is identified by its lines, and by the keys and figures of its tables (see `identity`).
+    - `key` names the columns that identify a row of the first table. A revision lists its differences by them,
+      and `differences` may add finer tables.
+    - `remarks` names the tables that explain the statement and hold none of its figures.
+    - `figures` names further columns that count, by the stored name of their frame.
+    - `made_of` is the account of the runs that this account's runs are built from.
     """
 
     name: str
@@ -66,3 +73,7 @@ class Account:
     differences: Callable[[Site, Statement, Run], list[Table]] | None = None
     saved: Callable[[Site, Connection, Period, Frames, Result], None] | None = None
     issued: bool = True
+    remarks: Sequence[str] = ()
+    figures: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    made_of: "Account | None" = None
+    corrections: Sequence[Correction] = ()

@@ -1,11 +1,14 @@
 """What a revision changes, and why."""
 
 from collections.abc import Sequence
+from datetime import datetime
 
 import polars as pl
 
 from santulan.accounts.engine.account import Account
+from santulan.accounts.engine.identity import Contents, corrections
 from santulan.accounts.engine.settle import RULES
+from santulan.release import VERSION
 from santulan.site import Site
 from santulan.store import changes, runs
 from santulan.store.changes import Change
@@ -14,16 +17,22 @@ from santulan.tables import Table
 
 
 def revision_tables(site: Site, account: Account, issued: Statement, run: Run) -> list[Table]:
+    corrected = []
     with site.database.connection() as connection:
         ids = issued.run_id, run.run_id
         before, after = (runs.tables(connection, run_id)[0] for run_id in ids)
         old_rules, new_rules = (runs.frame(connection, run_id, runs.RESULT + RULES) for run_id in ids)
         since = changes.between(connection, account.depends, *account.reach(run.period), issued.watermark)
+        old = runs.run(connection, issued.run_id)
+        if old.release != VERSION:
+            both = (Contents.stored(connection, account, each) for each in (old, run))
+            corrected = [("correction", str(each), run.created_at) for each in corrections(connection, *both)]
     changed_rules = new_rules.join(old_rules, on=["key", "entity", "value"], how="anti", nulls_equal=True)
+    received = [(change.kind, reason_of(change), change.received_at) for change in since]
     tables = [
         Table("differences", f"Differences from {issued.number}", _differing_cells(before, after, account.key)),
         *(account.differences(site, issued, run) if account.differences else ()),
-        Table("reasons", "Data received since, and the reasons given", _reasons(since)),
+        Table("reasons", "Data received since, and the reasons given", _reasons([*corrected, *received])),
     ]
     return [*tables, Table("changed-rules", "Rules that now apply", changed_rules)] if changed_rules.height else tables
 
@@ -34,9 +43,9 @@ def reason_of(change: Change) -> str:
     return f"late {change.kind} from {change.source}"
 
 
-def _reasons(since: Sequence[Change]) -> pl.DataFrame:
+def _reasons(reasons: Sequence[tuple[str, str, datetime]]) -> pl.DataFrame:
     schema = {"kind": pl.String(), "reason": pl.String(), "received_at": pl.Datetime("us", "UTC")}
-    rows = pl.DataFrame([(c.kind, reason_of(c), c.received_at) for c in since], schema=schema, orient="row")
+    rows = pl.DataFrame(reasons, schema=schema, orient="row")
     return rows.group_by("kind", "reason", maintain_order=True).last()
 
 

@@ -1,6 +1,5 @@
 """Settles an account for a period: load, compute, save. Only what has changed is settled again."""
 
-import hashlib
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -10,6 +9,8 @@ from functools import lru_cache
 import polars as pl
 
 from santulan.accounts.engine.account import PARTS, Account, Frames, NotApplicable, Result
+from santulan.accounts.engine.freshness import fingerprint_of, is_fresh
+from santulan.accounts.engine.identity import Contents, same_figures, seal
 from santulan.blocks import Period
 from santulan.errors import Refusal
 from santulan.rules.book import RuleBook, rules_table
@@ -21,9 +22,8 @@ from santulan.store.database import Connection, lock
 from santulan.store.runs import Run, Settled
 from santulan.tables import Table
 
+# The frame of the rules that a run used, and the table of those among them that are assumed.
 RULES, ASSUMED = "rules", "assumed"
-# Raise this when what an account loads changes in columns or meaning, so that no run is patched from an older one.
-_FORMAT = 1
 
 
 def settle(site: Site, account: Account, period: Period) -> Run:
@@ -56,7 +56,7 @@ def fingerprint(site: Site, account: Account, period: Period) -> str:
     settings = site.settings
     bearing = settings.metering, settings.validation.capacity_margin_percent, settings.site.transmission_rules
     rules = _rules_in_force(tuple(site_packs(site.home).items()), *account.reach(period))
-    return hashlib.sha256(f"{_FORMAT}{bearing!r}{rules}".encode()).hexdigest()
+    return fingerprint_of(bearing, rules)
 
 
 @lru_cache(maxsize=8192)
@@ -76,11 +76,7 @@ def _valid_packs(packs: tuple[tuple[str, str], ...]) -> tuple[RuleBook, list[str
 
 
 def is_stale(account: Account, period: Period, mark: Settled, touches: Iterable[ChangedRange], rules: str) -> bool:
-    first, last = account.reach(period)
-    return mark.fingerprint != rules or any(
-        t.seq > mark.watermark and t.first_day <= last and t.last_day >= first and t.kind in account.depends
-        for t in touches
-    )
+    return not is_fresh(mark, rules, touches, account.depends, account.reach(period))
 
 
 def calculate(account: Account, inputs: Frames, book: RuleBook, period: Period) -> tuple[Result, dict[str, str]]:
@@ -110,20 +106,27 @@ def _save(
     before: Settled | None,
 ) -> int:
     """Store a run, unless it is the very same as the one before."""
-    blobs = runs.packed(runs.INPUT, inputs) | runs.packed(runs.RESULT, result.frames)
-    blobs |= runs.packed(runs.TABLE, {table.name: table.rows for table in result.tables})
-    contents = runs.digest(blobs, list(result.gaps), list(result.lines), runs.layout(result.tables))
-    if before and before.run_id and runs.run(connection, before.run_id).contents == contents:
-        return before.run_id
-    parts = inputs[PARTS]["run_id"].unique(maintain_order=True).to_list() if PARTS in inputs else []
-    digest = _figures_digest(result, [runs.run(connection, part).digest for part in parts])
+    part_ids = inputs[PARTS]["run_id"].unique(maintain_order=True).to_list() if PARTS in inputs else []
+    parts = sorted((runs.run(connection, part) for part in part_ids), key=lambda part: part.period)
+    fresh = Contents.calculated(account, inputs, result, parts)
+    blobs = runs.packed("", fresh.frames)
+    contents = seal(blobs, result.gaps, result.lines, result.tables)
+    last = runs.run(connection, before.run_id) if before and before.run_id else None
+    if last and last.contents == contents:
+        return last.run_id
+    digest = _digest(connection, fresh, period, last)
     run = Run(0, account.name, period, digest, contents, list(result.gaps), site.actor, site.now())
-    return runs.save_run(connection, run, packs, blobs, result.tables, result.lines, parts)
+    return runs.save_run(connection, run, packs, blobs, result.tables, result.lines, part_ids)
 
 
-def _figures_digest(result: Result, of_parts: list[str]) -> str:
-    """Of the figures as text, so that neither an unused input nor a new file format makes a revision."""
-    frames = {**result.shown, **{runs.TABLE + table.name: table.rows for table in result.tables}}
-    texts = {name: frame.write_csv().encode() for name, frame in frames.items()}
-    footers = [str(value) for table in result.tables for _, value in table.footer]
-    return runs.digest(texts, list(result.gaps), [tuple(line) for line in result.lines], footers, of_parts)
+def _digest(connection: Connection, fresh: Contents, period: Period, last_draft: Run | None) -> str:
+    """Digest the figures. If the last statement or draft has the same figures, its stored digest is used again.
+
+    That digest may have been made by an earlier release, from other columns or in another way.
+    """
+    digest, account = fresh.digest(), fresh.account
+    issued = [runs.run(connection, each.run_id) for each in runs.statements(connection, account.name, period)[-1:]]
+    for earlier in (*issued, *([last_draft] if last_draft and account.issued else [])):
+        if earlier.digest == digest or same_figures(connection, Contents.stored(connection, account, earlier), fresh):
+            return earlier.digest
+    return digest

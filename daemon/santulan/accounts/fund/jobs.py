@@ -1,10 +1,10 @@
 """The fund's daily work: book interest, and bring the dashboards' tables up to date."""
 
-import hashlib
 import logging
 
 import polars as pl
 
+from santulan.accounts.engine.freshness import fingerprint_of
 from santulan.accounts.fund.load import Books
 from santulan.calc.fund.dues import interest_to_book
 from santulan.calc.fund.ledger import Entry
@@ -50,7 +50,7 @@ def is_fresh(site: Site, connection: Connection) -> bool:
 def _basis(site: Site, connection: Connection) -> str:
     kinds = (ENTITIES.name, LCS.name, HOLIDAYS.name)
     changed = max((touch.seq for touch in changes.changed_ranges(connection) if touch.kind in kinds), default=0)
-    return hashlib.sha256(repr((site.today(), changed, site_packs(site.home))).encode()).hexdigest()
+    return fingerprint_of(site.today(), changed, site_packs(site.home))
 
 
 def _derived(books: Books) -> tuple[pl.DataFrame, pl.DataFrame]:

@@ -1,7 +1,9 @@
 """The fund's figures that are exported as metrics."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
+from santulan.accounts.engine.subject import Gauge
 from santulan.accounts.fund.jobs import is_fresh
 from santulan.accounts.fund.load import Books
 from santulan.site import Site
@@ -26,3 +28,12 @@ def fund_figures(site: Site) -> FundFigures:
     for (_, party), paise in by_book.items():
         overdue[party] = overdue.get(party, 0) + paise
     return FundFigures(overdue, shortfall)
+
+
+def fund_gauges(site: Site) -> Iterator[Gauge]:
+    overdue, shortfall = fund_figures(site)
+    # An entity that the books know, and that is not listed as overdue, is known to owe nothing.
+    owed = [([party], paise / 100) for party, paise in (dict.fromkeys(shortfall, 0) | overdue).items()]
+    short = [([entity], paise / 100) for entity, paise in shortfall.items()]
+    yield Gauge("overdue_rupees", "Dues past their date, with interest.", ["entity"], owed)
+    yield Gauge("lc_shortfall_rupees", "The letter of credit required, less that held.", ["entity"], short)

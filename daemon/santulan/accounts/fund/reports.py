@@ -1,6 +1,6 @@
 """The fund's reports. Each stands as on a period's last day, or as on today if that is earlier or none is given."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from datetime import date
 
 import polars as pl
@@ -209,15 +209,3 @@ def fund_report(site: Site, period: Period | None, entity: str | None) -> list[T
     if period and period.first > site.today():
         raise Refusal(f"{period} has not begun: give a period that has")
     return year_statement(site, _books(site, period, None), period or Period.of("year", site.today()))
-
-
-REPORTS: dict[str, Callable[[Site, Period | None, str | None], list[Table]]] = {
-    "ledger": ledger_report,
-    "journal": journal_report,
-    "ageing": ageing_report,
-    "interest": interest_report,
-    "lc": lc_report,
-    "disputes": disputes_report,
-    "pass-on": pass_on_report,
-    "fund": fund_report,
-}

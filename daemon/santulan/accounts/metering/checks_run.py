@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import Self
 
+from santulan.accounts.engine.freshness import fingerprint_of, is_fresh
 from santulan.accounts.metering.checks_load import due_block, load_day
 from santulan.accounts.metering.load import METERED
 from santulan.blocks import DAY, Period
@@ -26,8 +27,6 @@ log = logging.getLogger(__name__)
 # A day on which nothing at all arrived is looked for this far back.
 SILENT_DAYS = 35
 _DEPENDS = (*METERED, ENTITIES.name, SCHEDULES.name, FREQUENCY.name, REGISTERS.name)
-# Raise this when a check changes, so that old days are validated again.
-_FORMAT = 2
 
 
 @dataclass
@@ -60,8 +59,8 @@ class _Progress:
 
     def mark(self, day: date) -> stored.Mark:
         settings = self.site.settings
-        bearing = _FORMAT, settings.metering, settings.validation, due_block(self.site, day), self.intake.get(day)
-        return stored.Mark(self.watermark, repr(bearing))
+        terms = settings.metering, settings.validation, due_block(self.site, day), self.intake.get(day)
+        return stored.Mark(self.watermark, fingerprint_of(*terms))
 
     def stale(self, days: Iterable[date], *, unhurried: date | None = None) -> list[date]:
         """Oldest first. New readings alone do not make the `unhurried` day stale."""
@@ -71,20 +70,12 @@ class _Progress:
         return [day for day in sorted(days) if day <= today and self._is_stale(day, recent, day == unhurried)]
 
     def _is_stale(self, day: date, touches: list[changes.ChangedRange], unhurried: bool) -> bool:
-        mark = self.marks.get(day)
-        if mark is None or mark.fingerprint != self.mark(day).fingerprint:
-            return True
+        mark, fingerprint = self.marks.get(day), self.mark(day).fingerprint
         disputed = self.intake.get(day, {}).keys() & KINDS.keys()
-        for touch in touches:
-            if touch.seq <= mark.watermark or (unhurried and touch.kind == READINGS.name):
-                continue
-            last = day + DAY if touch.kind == REGISTERS.name else day
-            on_day = touch.first_day <= last and touch.last_day >= day
-            if touch.kind in disputed and (on_day or "date" not in KINDS[touch.kind].key):
-                return True
-            if on_day and touch.kind in _DEPENDS:
-                return True
-        return False
+        kinds = {*_DEPENDS, *disputed} - ({READINGS.name} if unhurried else set())
+        undated = [kind for kind in disputed if "date" not in KINDS[kind].key]
+        windows = (kinds, (day, day)), ([REGISTERS.name], (day, day + DAY)), (undated, changes.ALWAYS)
+        return not all(is_fresh(mark, fingerprint, touches, *window) for window in windows)
 
 
 def _validate(site: Site, day: date, mark: stored.Mark) -> None:

@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from santulan.accounts.engine.freshness import fingerprint_of, is_fresh
 from santulan.calc.metering.master import Master, succession
 from santulan.calc.metering.points import metered_points, with_formulae
 from santulan.kinds.inputs import READINGS, SCHEDULES
@@ -18,8 +19,6 @@ _BY_METER = (READINGS.name, readings.DECISIONS)
 METERED = (POINTS.name, METERS.name, *_BY_METER)
 # Points are metered this many at a time, which bounds memory in a very large state. Each lot may scan the whole day.
 POINTS_AT_ONCE = 20_000
-# Raise this when the stored frame's columns or meaning change, so that old ones are worked out again.
-_FORMAT = 1
 
 
 def load_master(connection: Connection, as_of: int | None = None) -> Master:
@@ -38,12 +37,12 @@ def final_schedules(connection: Connection, day: date) -> pl.DataFrame:
 def metered_day(site: Site, day: date, columns: list[str] | None = None) -> pl.DataFrame:
     """A row for every point and block of the day, in that order, with the columns of `metering.points.COLUMNS`."""
     settings = site.settings
-    fingerprint = repr((_FORMAT, settings.metering.substitution, settings.validation.capacity_margin_percent))
+    fingerprint = fingerprint_of(settings.metering.substitution, settings.validation.capacity_margin_percent)
     with site.database.snapshot() as connection:
         watermark = changes.watermark(connection)
         kept = derived.metered_day(connection, day)
         meters: set[str] | None = None
-        if kept and kept.fingerprint == fingerprint:
+        if kept and is_fresh(kept, fingerprint):
             meters = changed_meters(changes.between(connection, METERED, day, day, kept.watermark))
             if meters == set():
                 return kept.frame(columns)

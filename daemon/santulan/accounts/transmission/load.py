@@ -6,6 +6,7 @@ from datetime import date
 import polars as pl
 
 from santulan.accounts.engine.account import NotApplicable
+from santulan.accounts.engine.freshness import fingerprint_of, is_fresh
 from santulan.accounts.metering.load import METERED, metered_day
 from santulan.blocks import DAY, Period
 from santulan.calc.metering.master import on_day, succession
@@ -17,27 +18,24 @@ from santulan.kinds.transmission import REGIONAL_ENERGY
 from santulan.site import Site
 from santulan.store import changes, inputs, transmission
 from santulan.store.database import Connection
+from santulan.store.findings import Mark
 
 FLOWS = (*METERED, ENTITIES.name)
 # A regional figure is filed under its first day, and runs for up to a week.
 REGIONAL_REACH = 6 * DAY
-# Raise this when the kept frames' columns or meaning change.
-_FORMAT = 1
 
 
 def sum_flows(site: Site, days: Sequence[date], *names: str) -> list[pl.DataFrame]:
     """The named frames of `transmission.flows` over these days. Only a day that has changed is summed again."""
     settings = site.settings
-    fingerprint = repr((_FORMAT, settings.metering, settings.validation.capacity_margin_percent))
+    fingerprint = fingerprint_of(settings.metering, settings.validation.capacity_margin_percent)
     with site.database.snapshot() as connection:
         watermark = changes.watermark(connection)
         kept = transmission.flow_marks(connection, days, fingerprint)
-        since = [
-            t for t in changes.changed_ranges(connection, min(kept.values(), default=watermark)) if t.kind in FLOWS
-        ]
+        changed = changes.changed_ranges(connection, min(kept.values(), default=watermark))
         entities = _entities(connection)
     for day in days:
-        if day not in kept or any(t.seq > kept[day] and t.first_day <= day <= t.last_day for t in since):
+        if day not in kept or not is_fresh(Mark(kept[day], fingerprint), fingerprint, changed, FLOWS, (day, day)):
             frames = flows.day_flows(metered_day(site, day, flows.METERED_COLUMNS), on_day(entities, day), day)
             with site.database.transaction() as connection:
                 transmission.save_flows(connection, day, watermark, fingerprint, frames)

@@ -1,0 +1,16 @@
+"""Declares the accounts, reports and other parts of the monthly energy account."""
+
+from santulan.accounts.availability import account, reports
+from santulan.accounts.engine.statement_report import statement_report
+from santulan.accounts.engine.subject import (
+    Subject,
+    period_report,
+)
+
+SUBJECT = Subject(
+    accounts=account.ACCOUNTS,
+    reports=[
+        statement_report(account.ENERGY, "The monthly energy account of the generating stations"),
+        period_report("table-a", "A station's declared and resultant availability (Table A)", reports.table_a),
+    ],
+)

@@ -1,0 +1,14 @@
+"""Declares the accounts, reports and other parts of open access."""
+
+from santulan.accounts.engine.nil_revision import nil_once_issued
+from santulan.accounts.engine.statement_report import statement_report
+from santulan.accounts.engine.subject import (
+    Subject,
+)
+from santulan.accounts.open_access.account import OPEN_ACCESS
+
+_ACCOUNT = nil_once_issued(OPEN_ACCESS)
+
+SUBJECT = Subject(
+    accounts=[_ACCOUNT], reports=[statement_report(_ACCOUNT, "The monthly bills of open-access customers")]
+)

@@ -1,0 +1,3 @@
+"""The version of this release. Each run records it."""
+
+VERSION = "0.2.0"
