@@ -51,6 +51,13 @@ class ModbusSettings(Section):
     timeout_seconds: Seconds = 3
 
 
+class DlmsSettings(Section):
+    poll_seconds: Seconds = 300
+    timeout_seconds: Seconds = 10
+    password: SecretStr | None = None
+    secrets_file: Path = Path("dlms-secrets.toml")
+
+
 class DaemonSettings(Section):
     listen: str = Field("127.0.0.1:9650", pattern=r"^.*:\d{1,5}$")
     name: str | None = None
@@ -98,6 +105,7 @@ class Settings(Section):
     daemon: DaemonSettings = DaemonSettings()
     metering: MeteringSettings = MeteringSettings()
     validation: ValidationSettings = ValidationSettings()
+    dlms: DlmsSettings = DlmsSettings()
 
 
 # Each may also be given as a file, by the same name ending in _FILE.
@@ -105,6 +113,7 @@ ENVIRONMENT = {
     "SANTULAN_DATABASE_URL": ("database", "url"),
     "SANTULAN_MQTT_URL": ("mqtt", "url"),
     "SANTULAN_MQTT_PASSWORD": ("mqtt", "password"),
+    "SANTULAN_DLMS_PASSWORD": ("dlms", "password"),
     "SANTULAN_HTTP_LISTEN": ("daemon", "listen"),
     "SANTULAN_NAME": ("daemon", "name"),
     "SANTULAN_COLLECTOR": ("daemon", "collector"),

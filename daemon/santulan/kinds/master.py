@@ -5,6 +5,7 @@ from decimal import Decimal
 import polars as pl
 
 from santulan.kinds.model import ENTITY, METER, Check, Field, Kind
+from santulan.kinds.protocols import DRIVERS, PROTOCOLS, MeterProtocol
 
 GRID, ISTS = "GRID", "ISTS"
 NOBODY = "NONE"  # Both ends of a point that is only measured, for use in formulae.
@@ -33,6 +34,14 @@ def _whole_days(column: str) -> Check:
         column,
         lambda: pl.col(column).dt.convert_time_zone("Asia/Kolkata").dt.time() != pl.time(0),
         "has a time of day, but an entity's class changes only at midnight: give a date alone",
+    )
+
+
+def _needs_address(protocol: MeterProtocol) -> Check:
+    return Check(
+        "address",
+        lambda: (pl.col("driver") == protocol.name) & pl.col("address").is_null(),
+        f"is blank, but a {protocol.title} meter needs one, such as {protocol.example_address}",
     )
 
 
@@ -88,9 +97,9 @@ METERS = Kind(
         _ratio("ct_ratio"),
         _ratio("pt_ratio"),
         Field("polarity", "number", low=-1, high=1, default=1),
-        Field("driver", "choice", choices=("modbus", "mqtt", "file"), default="file"),
+        Field("driver", "choice", choices=(*DRIVERS, "file"), default="file"),
         Field("address", "text"),
-        Field("unit", "number", high=255),
+        Field("unit", "number", high=16_381),
         Field("profile", "name"),
         Field("serial", "name"),
         Field("collector", "name"),
@@ -102,11 +111,7 @@ METERS = Kind(
     (
         _ORDERED,
         Check("polarity", lambda: pl.col("polarity") == 0, "must be 1 or -1"),
-        Check(
-            "address",
-            lambda: (pl.col("driver") == "modbus") & pl.col("address").is_null(),
-            "is blank, but a Modbus meter needs one, such as gateway.example:502",
-        ),
+        *(_needs_address(protocol) for protocol in PROTOCOLS if protocol.polled),
     ),
     refers=(("point", "points"),),
 )
