@@ -97,6 +97,25 @@ class ValidationSettings(Section):
     register_percent: Percent = Decimal("0.1")
 
 
+class WebSettings(Section):
+    listen: str = Field("127.0.0.1:9651", pattern=r"^.*:\d{1,5}$")
+    url: str | None = Field(None, pattern=r"^https?://[^\s/?#]+/?$")
+    trusted_proxy: str | None = None
+    idle_minutes: int = Field(30, ge=1, le=1440)
+    session_hours: int = Field(12, ge=1, le=168)
+
+
+class MailSettings(Section):
+    host: str | None = None
+    port: int = Field(587, ge=1, le=65_535)
+    security: Literal["starttls", "tls", "none"] = "starttls"
+    sender: str | None = Field(None, pattern=r"^[\w.+-]+@[\w.-]+$")
+    username: str | None = None
+    password: SecretStr | None = None
+    ca_file: Path | None = None
+    reminder_days: int = Field(2, ge=0, le=60)
+
+
 class Settings(Section):
     site: SiteSettings = SiteSettings()
     database: DatabaseSettings = DatabaseSettings()
@@ -106,6 +125,8 @@ class Settings(Section):
     metering: MeteringSettings = MeteringSettings()
     validation: ValidationSettings = ValidationSettings()
     dlms: DlmsSettings = DlmsSettings()
+    web: WebSettings = WebSettings()
+    mail: MailSettings = MailSettings()
 
 
 # Each may also be given as a file, by the same name ending in _FILE.
@@ -115,6 +136,10 @@ ENVIRONMENT = {
     "SANTULAN_MQTT_PASSWORD": ("mqtt", "password"),
     "SANTULAN_DLMS_PASSWORD": ("dlms", "password"),
     "SANTULAN_HTTP_LISTEN": ("daemon", "listen"),
+    "SANTULAN_WEB_LISTEN": ("web", "listen"),
+    "SANTULAN_WEB_URL": ("web", "url"),
+    "SANTULAN_WEB_TRUSTED_PROXY": ("web", "trusted_proxy"),
+    "SANTULAN_MAIL_PASSWORD": ("mail", "password"),
     "SANTULAN_NAME": ("daemon", "name"),
     "SANTULAN_COLLECTOR": ("daemon", "collector"),
     "SANTULAN_LOG_FORMAT": ("daemon", "log_format"),
