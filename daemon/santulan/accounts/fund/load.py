@@ -8,6 +8,7 @@ from typing import Self
 
 import polars as pl
 
+from santulan.accounts.engine.status_items import load_calendar as load_calendar
 from santulan.blocks import ZONE_NAME
 from santulan.calc.fund.calendar import Calendar
 from santulan.calc.fund.dues import Dues, calculate_dues
@@ -16,15 +17,11 @@ from santulan.calc.fund.letters_of_credit import Holder, Letter, Position, posit
 from santulan.calc.fund.pass_on import pass_on
 from santulan.calc.metering.master import on_day, succession
 from santulan.errors import Refusal
-from santulan.kinds.fund import BOOKS, DEVIATION_BOOK, HOLIDAYS, LCS, TRANSMISSION_BOOK
+from santulan.kinds.fund import BOOKS, DEVIATION_BOOK, LCS, TRANSMISSION_BOOK
 from santulan.kinds.master import ENTITIES
 from santulan.site import Site
 from santulan.store import inputs, ledger
 from santulan.store.database import Connection
-
-
-def load_calendar(site: Site, connection: Connection) -> Calendar:
-    return Calendar(site.rule_book(), dict(inputs.current(connection, HOLIDAYS).select("date", "working").iter_rows()))
 
 
 def load_entities(connection: Connection) -> pl.DataFrame:
