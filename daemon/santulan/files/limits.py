@@ -6,6 +6,7 @@ import stat
 import zipfile
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
@@ -20,6 +21,10 @@ MAX_LINE_BYTES = MIB
 MAX_COLUMNS = 4096
 MAX_SHEET_CELLS = 20_000_000
 MAX_PROBLEMS = 100_000
+MAX_JSON_BYTES = 64 * MIB  # The portal's reply for a state and a day is about 2 MiB, with half a million values.
+MAX_JSON_VALUES = 4_000_000
+MAX_JSON_CONTAINERS = 200_000
+MAX_JSON_DEPTH = 32
 
 _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError, ValueError, OverflowError)
 
@@ -50,20 +55,34 @@ def is_zip(content: bytes) -> bool:
     return content.startswith((b"PK\x03\x04", b"PK\x05\x06"))
 
 
-def zip_members(path: Path, limit_bytes: int = MAX_UNPACKED_BYTES) -> Iterator[tuple[str, bytes]]:
+def zip_names(path: Path) -> list[str]:
+    with _opened_zip(path) as (_, members):
+        return [member.filename for member in members]
+
+
+def zip_members(
+    path: Path, limit_bytes: int = MAX_UNPACKED_BYTES, member_bytes: int = MAX_UNPACKED_BYTES
+) -> Iterator[tuple[str, bytes]]:
     """The name and content of each file in a zip. Nothing is written to disk, so a name cannot lead anywhere."""
+    with _opened_zip(path) as (archive, members):
+        sizes = [member.file_size for member in members]
+        for size, limit in ((sum(sizes), limit_bytes), (max(sizes, default=0), member_bytes)):
+            if size > limit:
+                raise invalid(path.name, f"unpacks to more than the limit of {limit // MIB} MiB: split it")
+        for member in members:
+            yield member.filename, _unpacked(path.name, archive, member)
+
+
+@contextmanager
+def _opened_zip(path: Path) -> Iterator[tuple[zipfile.ZipFile, list[zipfile.ZipInfo]]]:
     content = read_bytes(path)
     # Counted first, because opening a zip builds an object for every entry of its directory.
     if content.count(b"PK\x01\x02") > MAX_ZIP_MEMBERS:
         raise invalid(path.name, f"holds more than the limit of {MAX_ZIP_MEMBERS} files: split it")
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            members = [member for member in archive.infolist() if not member.filename.endswith("/")]
-            if sum(member.file_size for member in members) > limit_bytes:
-                raise invalid(path.name, f"unpacks to more than the limit of {limit_bytes // MIB} MiB: split it")
-            for member in members:
-                if not member.filename.startswith("__MACOSX/"):
-                    yield member.filename, _unpacked(path.name, archive, member)
+            files = [member for member in archive.infolist() if not member.filename.endswith("/")]
+            yield archive, [member for member in files if not member.filename.startswith("__MACOSX/")]
     except (*_ZIP_ERRORS, NotImplementedError):
         raise invalid(path.name, "is not a sound zip or workbook; it may be cut short: fetch it again") from None
 

@@ -19,6 +19,10 @@ class ReadOptions:
     `unit` is a key of `UNIT_OPTIONS`. `area` and `market` choose the column of an exchange's export and say which
     price it is. `forward` says whether a meter sheet's import or its export is the forward energy. `party` is a
     party's name in the file, where that is not the entity's name. `meter` is the meter of a sheet that names none.
+
+    The last two are not flags. Rows of `five_minute_meters` may be 5-minute records. With `literal`, a header in
+    Santulan's own spelling is never converted from another unit, and an entity that the portal's export does not
+    have, or resemble, takes the grand total.
     """
 
     entity: str | None = None
@@ -34,6 +38,8 @@ class ReadOptions:
     forward: Literal["import", "export"] | None = None
     party: str | None = None
     meter: str | None = None
+    five_minute_meters: frozenset[str] = frozenset()
+    literal: bool = False
 
 
 NO_OPTIONS = ReadOptions()
@@ -43,6 +49,7 @@ NO_OPTIONS = ReadOptions()
 class Parsed:
     """`rows` has the kind's schema and `row`, the source row. `problems` are those of the rows left out.
 
+    If the file has 5-minute records, `rows` also has `part`: 1, 2 or 3 within the block, or null for a whole block.
     `columns` has the stored names of the columns that the file had or an option gave. The other columns of `rows`
     hold only blanks or defaults. None means that the file had every column. `layout` says what the file was taken
     to be, and `unit` the unit that its figures were written in, where that is not the unit of the kind's headers.

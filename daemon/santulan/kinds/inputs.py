@@ -46,7 +46,7 @@ READINGS = Kind(
         _metered("reverse", "wh", required=True),
         _metered("forward", "varh", required=False),
         _metered("reverse", "varh", required=False),
-        frequency(required=False),
+        replace(frequency(required=False), zero_is_blank=True),  # A meter on a dead feeder records 0 Hz.
         Field("voltage_kv", "number", "voltage_v", places=3, high=MAX_VOLTAGE_KV),
         Field("estimated", "flag", default=False),
         Field("marks", "text"),
@@ -70,8 +70,8 @@ REGISTERS = Kind(
 )
 
 _SCHEDULE = energy("schedule", required=True, power="schedule_mw")
-_ANCILLARY = replace(energy("ancillary"), default=0)
-_CAPACITY = energy("capacity", signed=False)
+_ANCILLARY = replace(energy("ancillary", power="ancillary_mw"), default=0)
+_CAPACITY = energy("capacity", signed=False, power="capacity_mw")
 _OUTAGE = Field("outage", "flag", default=False)
 _RATES = (rate("normal_rate"), rate("reference_rate"), rate("day_ahead_price"))
 
@@ -154,7 +154,7 @@ PRICE_BLOCKS = Kind(
         BLOCK,
         replace(frequency(required=False), headed=True),
         replace(_SCHEDULE, required=False, headed=True),
-        replace(energy("actual"), headed=True),
+        replace(energy("actual", power="actual_mw"), headed=True),
         _ANCILLARY,
         *_RATES,
         _CAPACITY,

@@ -34,7 +34,8 @@ class Field:
 
     `stored` is the column's name in frames and SQL, where it differs from `header`. `default` is the held value
     of a blank cell. `power` names another header that gives this MWh column as average MW. `headed` means that
-    a file must have the column, though its cells may be blank.
+    a file must have the column, though its cells may be blank. With `zero_is_blank`, a figure of 0 means
+    that there is no value.
     """
 
     header: str
@@ -49,6 +50,7 @@ class Field:
     default: int | str | bool | None = None
     power: str = ""
     headed: bool = False
+    zero_is_blank: bool = False
 
     @property
     def column(self) -> str:

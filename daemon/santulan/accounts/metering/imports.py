@@ -118,22 +118,22 @@ def _read_sem(work: Importing, path: Path) -> Iterable[tuple[Kind, Parsed]]:
 
     meters = inputs.current(work.connection, METERS).drop_nulls("frequency_code").sort("valid_from")
     codes = dict(meters.select("meter", "frequency_code").iter_rows())
-    return _by_kind(read_sem(path, codes, skip_invalid=work.skip_invalid))
+    return _by_kind(read_sem(path, codes, work.skip_invalid, work.options.encoding))
 
 
 def _read_master(work: Importing, path: Path) -> Iterable[tuple[Kind, Parsed]]:
     from santulan.files.formats.master_dat import read_master
 
     said = {POINTS.name: [], METERS.name: ["point", "ct_ratio_e7", "pt_ratio_e7"]}
-    found = _by_kind(read_master(path, skip_invalid=work.skip_invalid))
+    found = _by_kind(read_master(path, work.skip_invalid, skip_dummies=True, encoding=work.options.encoding))
     return [(kind, _over_stored(work, kind, parsed, said[kind.name])) for kind, parsed in found]
 
 
 def _read_formulae(work: Importing, path: Path) -> Iterable[tuple[Kind, Parsed]]:
     from santulan.files.formats.fictmtrs import read_formulae
 
-    metered = inputs.current(work.connection, POINTS).filter(pl.col("formula").is_null())["point"]
-    parsed = read_formulae(path, set(metered), skip_invalid=work.skip_invalid)[POINTS.name]
+    known = set(inputs.names(work.connection, POINTS))
+    parsed = read_formulae(path, known, work.skip_invalid, work.options.encoding)[POINTS.name]
     return [(POINTS, _over_stored(work, POINTS, parsed, ["formula"]))]
 
 

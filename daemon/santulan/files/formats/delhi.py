@@ -1,11 +1,15 @@
-"""Delhi SLDC's day schedules: MW, a column for each source, with the revision and date packed in one cell."""
+"""Delhi SLDC's schedules and declared capacities: MW by source, with the revision and date packed in one cell."""
 
 import re
+from dataclasses import replace
 
 import polars as pl
 
+from santulan.blocks import BLOCKS_PER_DAY
 from santulan.errors import Problem
 from santulan.files.layouts.headers import Header
+from santulan.files.layouts.other_kinds import of_another_kind
+from santulan.files.layouts.parties import chosen_parties
 from santulan.files.layouts.totals import adds_up, plain, row_total_problems
 from santulan.files.layouts.wide import check_unheaded, entity_columns
 from santulan.files.layouts.wide_sheet import WideSheet
@@ -13,17 +17,24 @@ from santulan.files.limits import invalid
 from santulan.files.parsed import Parsed
 from santulan.files.values.cells import squeeze_text
 
-_PACKED = r"^([0-9]+)(?:DS|IS).*?([0-9]{4}/[0-9]{2}/[0-9]{2})$"  # 12DSBYPL2025/01/31 or 12IS2025/01/31
+_PACKED = r"^([0-9]+)[A-Z]{2}.*?([0-9]{4}/[0-9]{2}/[0-9]{2})$"  # 12DSBYPL2025/01/31, 12IS2025/01/31
+_CODES = {
+    "DS": ("schedules", "drawal schedule"),
+    "IS": ("schedules", "injection schedule"),
+    "DC": ("declarations", "declared capacity"),
+}
+# In millionths of a MW. Three parts of the net drawal are printed to two decimals, and the other figures to four.
+_NET_TOLERANCE = 3 * 5000 + 3 * 50
 _NET = ("totalexpp", "openaccess", "interdiscomtransfer", "losses", "idtexbil", "total")
 
 
 def find_delhi(sheet: WideSheet) -> Header | None:
     head = sheet.grid.head
-    for index, (row, cells) in enumerate(head if sheet.has_entity else []):
+    for index, (row, cells) in enumerate(head):
         keys = [squeeze_text(cell) for cell in cells]
         if "timeslot" in keys and "revisionno" in keys:
             places = {"block": keys.index("timeslot"), "revision": keys.index("revisionno")}
-            if any(re.match(_PACKED, under[places["revision"]]) for _, under in head[index:]):
+            if any(re.match(_PACKED, under[places["revision"]]) for _, under in head[index + 1 :]):
                 return Header(
                     row, cells, places | {key: keys.index(key) for key in ("discomcode", *_NET) if key in keys}
                 )
@@ -32,7 +43,26 @@ def find_delhi(sheet: WideSheet) -> Header | None:
 
 def read_delhi(sheet: WideSheet, header: Header) -> Parsed:
     whole = sheet.body(header.row)
+    layout = _layout(sheet, header, whole)
     check_unheaded(sheet, header, whole)
+    parsed = _records(sheet, header, whole)
+    if (blocks := whole[str(header.places["block"])].drop_nulls().n_unique()) < BLOCKS_PER_DAY:
+        sheet.conventions.notes.append(f"the file has {blocks} of a day's {BLOCKS_PER_DAY} blocks: it may be cut short")
+    return replace(parsed, layout=layout)
+
+
+def _layout(sheet: WideSheet, header: Header, whole: pl.DataFrame) -> str:
+    """What the file is, by the letters between its revision and its date. A file of another kind is refused."""
+    packed = whole[str(header.places["revision"])]
+    codes = packed.filter(packed.str.contains(_PACKED)).str.extract("([A-Z]{2})").unique(maintain_order=True)
+    for code in codes:
+        right, what = _CODES.get(code, ("", f"file of the unknown sort {code}"))
+        if right != sheet.kind.name:
+            raise of_another_kind(sheet.grid.file, f"Delhi SLDC's {what}", sheet.kind.name, right)
+    return f"Delhi SLDC's {_CODES[codes[0]][1]}"
+
+
+def _records(sheet: WideSheet, header: Header, whole: pl.DataFrame) -> Parsed:
     slot, packed = (pl.col(str(header.places[name])) for name in ("block", "revision"))
     label = header.cells[header.places["revision"]]
     by_row = {
@@ -47,9 +77,14 @@ def read_delhi(sheet: WideSheet, header: Header) -> Parsed:
         raise invalid(sheet.grid.file, "is missing: a drawal schedule ends with its net drawal", header.row, "Total")
     repeat = slot.is_null() & packed.is_null()
     body, total = whole.filter(~repeat), header.places["total"]
-    if not sheet.options.entity:
-        by_row["entity"] = (header.cells[header.places["discomcode"]], pl.col(str(header.places["discomcode"])))
+    code, options = str(header.places["discomcode"]), sheet.options
+    licensees = body[code].drop_nulls().unique(maintain_order=True).to_list()
+    if options.entity and not options.party and len(licensees) == 1:
+        options = replace(options, party=licensees[0])
+    entities = chosen_parties(sheet.grid.file, header.row, licensees, options, sheet.conventions.notes)
+    by_row["entity"] = (header.cells[int(code)], pl.col(code).replace(entities))
     problems = _net_problems(sheet, header, body) + _repeat_problems(sheet, header, body, whole.filter(repeat))
+    body = body.filter(pl.col(code).is_in(list(entities)).fill_null(True))
     return sheet.records(body, header.row, by_row, {total: {"label": header.cells[total]}}, value_header, problems)
 
 
@@ -62,7 +97,10 @@ def _net_problems(sheet: WideSheet, header: Header, body: pl.DataFrame) -> list[
         plants, open_access, transfer, losses, bilateral, total = (figure or 0 for figure in figures)
         parts = [plants, open_access, transfer, -losses]
         # idtexbil is zero in every file seen, so how it enters the total is not known.
-        if figures[-1] is not None and not any(adds_up([*parts, sign * bilateral], total) for sign in (1, 0, -1)):
+        sums = [[*parts, sign * bilateral] for sign in (1, 0, -1)]
+        if figures[-1] is not None and not any(
+            abs(sum(s) - total) <= _NET_TOLERANCE or adds_up(s, total) for s in sums
+        ):
             cause = f"is {plain(total)}, but its parts less losses make {plain(sum(parts))}: fetch the file again"
             problems.append(Problem(sheet.grid.file, row, header.cells[header.places["total"]], cause))
     return problems

@@ -1,5 +1,7 @@
 """The regional scheduling portal's export: two header rows, a block on each row in MW, then summary rows."""
 
+import re
+from dataclasses import replace
 from fractions import Fraction
 from itertools import pairwise
 
@@ -9,12 +11,14 @@ from santulan.blocks import BLOCKS_PER_HOUR
 from santulan.errors import Problem
 from santulan.files.layouts.headers import Header
 from santulan.files.layouts.long import span_problems
+from santulan.files.layouts.other_kinds import of_another_kind
+from santulan.files.layouts.parties import chosen_parties, resembles_a_party, same_party
 from santulan.files.layouts.remarks import is_remark, is_summary
 from santulan.files.layouts.totals import plain
 from santulan.files.layouts.wide import check_unheaded
 from santulan.files.layouts.wide_sheet import WideSheet
 from santulan.files.limits import invalid
-from santulan.files.parsed import Parsed, listed
+from santulan.files.parsed import Parsed, ReadOptions, listed
 from santulan.files.sheets.grid import lines_of
 from santulan.files.values.cells import squeeze_text
 from santulan.units import nearest
@@ -22,13 +26,19 @@ from santulan.units import nearest
 # In millionths. The portal shows some parts of a total to two decimals only.
 _PART_TOLERANCE_MW = 10_000
 _DAY_TOLERANCE_MWH = 100
+# By the names of a party's parts, such as OnBarDC: the kind that takes the export, and what it holds.
+_OTHER_EXPORTS = (
+    ("(?<!hv)dc$|^dc|declar", "declarations", "declared capacity"),
+    ("req$|requisition", "", "requisitions"),
+    ("(bar|total)ent$|entitlement", "", "entitlements"),
+    ("surrender", "", "surrendered power"),
+)
 
 
 def find_portal(sheet: WideSheet) -> Header | None:
-    head = sheet.grid.head if sheet.has_entity else []
-    for (row, cells), (_, under) in pairwise(head):
+    for (row, cells), (_, under) in pairwise(sheet.grid.head):
         keys = [squeeze_text(cell) for cell in cells]
-        if {"timeblock", "timedesc", "grandtotal"} <= set(keys) and "total" in map(squeeze_text, under):
+        if {"timeblock", "timedesc", "grandtotal"} <= set(keys) and any("total" in squeeze_text(c) for c in under):
             return Header(row, cells, {"block": keys.index("timeblock"), "total": keys.index("grandtotal")})
     return None
 
@@ -36,26 +46,39 @@ def find_portal(sheet: WideSheet) -> Header | None:
 def read_portal(sheet: WideSheet, header: Header) -> Parsed:
     whole = sheet.body(header.row)
     (_, parts), *lines = lines_of(whole)
+    layout = _layout(sheet, parts)
     block, grand = header.places["block"], header.places["total"]
     summaries = {row: squeeze_text(first) for row, cells in lines if is_summary(first := next(filter(None, cells)))}
     remarks = [row for row, cells in lines if is_remark(cells)]
     body = whole.slice(1).filter(~pl.col("row").is_in([*summaries, *remarks]))
     parties = _parties(header, parts)
     check_unheaded(sheet, Header(header.row, [*map(max, header.cells, parts)], header.places), body)
-    entity, total = _chosen(sheet, header, parties)
+    chosen = _chosen(sheet, header, parties)
     problems = span_problems(sheet.grid.file, header, body)
     for party, places in parties.items():
         problems += _sum_problems(sheet, body, places, f"{party} Total")
     problems += _sum_problems(sheet, body, [*(places[-1] for places in parties.values()), grand], header.cells[grand])
     energy = whole.filter(pl.col("row").is_in([row for row, name in summaries.items() if name == "mwhr"]))
-    label = header.cells[grand] if total == grand else f"{entity} Total"
-    _check_energy(sheet, body, energy, total, label)
+    for total, names in chosen.items():
+        _check_energy(sheet, body, energy, total, names["label"])
     ancillary = [place for place, part in enumerate(parts) if squeeze_text(part) == "rras"]
     if ancillary and any(map(any, sheet.figures(body, ancillary))):
         sheet.conventions.notes.append("the schedule includes RRAS, so do not import that again as ancillary_mwh")
     by_row = {"block": (header.cells[block], pl.col(str(block)))}
     value_header = sheet.value_header({"mw"} if energy.height else set())
-    return sheet.records(body, header.row, by_row, {total: {"label": label, "entity": entity}}, value_header, problems)
+    return replace(sheet.records(body, header.row, by_row, chosen, value_header, problems), layout=layout)
+
+
+def _layout(sheet: WideSheet, parts: list[str]) -> str:
+    """What the export is, by the names of its parts. One of another kind is refused."""
+    right, what = "schedules", "schedules"
+    for pattern, kind, name in _OTHER_EXPORTS:
+        if found := next((part for part in parts if re.search(pattern, squeeze_text(part))), None):
+            right, what = kind, f"{name} ({found})"
+    layout = f"the scheduling portal's export of {what}"
+    if right != sheet.kind.name:
+        raise of_another_kind(sheet.grid.file, layout, sheet.kind.name, right)
+    return layout
 
 
 def _parties(header: Header, parts: list[str]) -> dict[str, list[int]]:
@@ -69,18 +92,35 @@ def _parties(header: Header, parts: list[str]) -> dict[str, list[int]]:
     return {party: places for party, places in parties.items() if squeeze_text(parts[places[-1]]) == "total"}
 
 
-def _chosen(sheet: WideSheet, header: Header, parties: dict[str, list[int]]) -> tuple[str, int]:
-    entity = sheet.options.entity
-    if entity is None:
-        if len(parties) != 1:
-            cause = (
-                f"does not say whose schedule it is: give --entity one of {listed(list(parties))} for that total, "
-                "or another name for the grand total"
-            )
-            raise invalid(sheet.grid.file, cause, header.row)
-        entity = next(iter(parties))
-        sheet.conventions.notes.append(f"the schedule was taken to be that of {entity}; --entity names another")
-    return entity, parties[entity][-1] if entity in parties else header.places["total"]
+def _chosen(sheet: WideSheet, header: Header, parties: dict[str, list[int]]) -> dict[int, dict[str, str]]:
+    """The label and the entity of each column to load, by its place."""
+    file, options, notes = sheet.grid.file, sheet.options, sheet.conventions.notes
+    grand = header.places["total"]
+    if _wants_grand_total(options, parties):
+        if not options.entity:
+            raise invalid(file, "does not say whose the grand total is: give --entity", header.row)
+        notes.append(f"the grand total of {listed(list(parties))} was loaded for {options.entity}")
+        return {grand: {"label": header.cells[grand], "entity": options.entity}}
+    wanted = options.party or options.entity
+    is_unclear = same_party(wanted, parties) is None if wanted else len(parties) != 1 and sheet.kind.name == "schedules"
+    if not parties or (is_unclear and (len(parties) > 1 or options.party)):
+        cause = f"has no party {wanted}" if wanted else "does not say whose schedule it is"
+        remedy = f"give --entity one of {listed(list(parties), 60)}, or name one with --party"
+        raise invalid(file, f"{cause}: {remedy}. For the sum of them all, give --party 'Grand Total'", header.row)
+    if is_unclear:
+        options = replace(options, party=next(iter(parties)))
+    elif not wanted and len(parties) == 1:
+        notes.append(
+            f"the {sheet.kind.name[:-1]} was taken to be that of {next(iter(parties))}; --entity names another"
+        )
+    entities = chosen_parties(file, header.row, parties, options, notes)
+    return {parties[party][-1]: {"label": f"{party} Total", "entity": entity} for party, entity in entities.items()}
+
+
+def _wants_grand_total(options: ReadOptions, parties: dict[str, list[int]]) -> bool:
+    if options.party:
+        return squeeze_text(options.party) == "grandtotal"
+    return bool(options.literal and options.entity and not resembles_a_party(options.entity, parties))
 
 
 def _sum_problems(sheet: WideSheet, body: pl.DataFrame, places: list[int], label: str) -> list[Problem]:

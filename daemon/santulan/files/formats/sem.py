@@ -10,8 +10,10 @@ import polars as pl
 
 from santulan.blocks import BLOCK_MINUTES, BLOCKS_PER_DAY, BLOCKS_PER_HOUR
 from santulan.errors import InvalidFile, Problem
+from santulan.files.layouts.other_kinds import check_first_lines
 from santulan.files.limits import invalid, is_zip, read_bytes, zip_members
 from santulan.files.parsed import Parsed, listed, refuse_problems
+from santulan.files.sheets.grid import HEAD_ROWS
 from santulan.files.sheets.text import numbered_lines
 from santulan.files.values import times
 from santulan.files.values.rows import check_count, rows_from_text, shown
@@ -30,6 +32,8 @@ _ROW = re.compile(r"([01][0-9]|2[0-3])(?![0-9.])(.*)")
 _BLOCK = r"[ *azr]+[0-9]{2}(?:[ *azr]*[-+] ?|[ *azr]+)[0-9]{1,9}\.[0-9]{1,3}(?:[*azr]+(?= )|[ *azr]+$)?"
 _BLOCKS = re.compile(f"(?:{_BLOCK})*+")
 _DECIMALS = re.compile(r"\.([0-9]+)")
+_LAYOUT = "a Special Energy Meter dump"
+_READING_COLUMNS = frozenset(READINGS.schema) - {"forward_millivarh", "reverse_millivarh", "voltage_v"}
 _ROW_SCHEMA = {"meter": pl.String, "date": pl.Date, "first": pl.Int16, "text": pl.String, "row": pl.Int64}
 
 
@@ -67,13 +71,15 @@ class _Dump:
         check_count(self.problems)
 
 
-def read_sem(path: Path, frequency_codes: Mapping[str, str], skip_invalid: bool = False) -> dict[str, Parsed]:
+def read_sem(
+    path: Path, frequency_codes: Mapping[str, str], skip_invalid: bool = False, encoding: str | None = None
+) -> dict[str, Parsed]:
     """Readings and registers. `frequency_codes` is each meter's `frequency_code`. Problems go with the readings."""
     dump = _Dump()
     for file, content in _members(path, dump.notes):
         dump.file, headers = file, len(dump.registers)
         try:
-            _read_lines(dump, content)
+            _read_lines(dump, content, encoding)
         except InvalidFile as error:
             dump.problems += error.problems
             check_count(dump.problems)
@@ -91,8 +97,8 @@ def read_sem(path: Path, frequency_codes: Mapping[str, str], skip_invalid: bool 
     # A day's closing header opens the next day's file too.
     distinct = registers.rows.unique(list(REGISTERS.schema), keep="first", maintain_order=True)
     return {
-        READINGS.name: Parsed(path.name, readings, dump.problems, dump.notes),
-        REGISTERS.name: Parsed(path.name, distinct, registers.problems),
+        READINGS.name: Parsed(path.name, readings, dump.problems, dump.notes, _READING_COLUMNS, _LAYOUT),
+        REGISTERS.name: Parsed(path.name, distinct, registers.problems, layout=_LAYOUT),
     }
 
 
@@ -114,9 +120,11 @@ def _members(path: Path, notes: list[str]) -> Iterator[tuple[str, bytes]]:
         notes.append(f"files that are not NPD or NPC were passed over: {listed(others)}")
 
 
-def _read_lines(dump: _Dump, content: bytes) -> None:
+def _read_lines(dump: _Dump, content: bytes, encoding: str | None) -> None:
     week, day, lost = None, None, False
-    for row, written in numbered_lines(content, dump.file, dump.notes):
+    lines = list(numbered_lines(content, dump.file, dump.notes, encoding))
+    check_first_lines(dump.file, (line for _, line in lines[:HEAD_ROWS]), "sem")
+    for row, written in lines:
         line = " ".join(written.split())
         blocks = _ROW.fullmatch(line)
         if blocks and day and (not day.rows or int(blocks[1]) > day.rows[-1][1]):

@@ -8,23 +8,24 @@ import polars as pl
 
 from santulan.errors import Problem
 from santulan.files.layouts import titles
+from santulan.files.layouts.column_units import with_units
 from santulan.files.layouts.headers import ALIASES, Header, check_header, check_only_header, supplied
 from santulan.files.layouts.remarks import (
     SERIAL_HEADERS,
+    TOTAL,
     is_remark,
     is_remark_or_summary,
     is_summary,
     skipped_rows_note,
 )
 from santulan.files.limits import invalid
-from santulan.files.parsed import Parsed, ReadOptions
+from santulan.files.parsed import Parsed, ReadOptions, listed
 from santulan.files.sheets.grid import Grid, letters, lines_of
 from santulan.files.values import times
 from santulan.files.values.cells import Conventions, squeeze_text
 from santulan.files.values.rows import contradictions, shown, typed_rows
 from santulan.kinds.model import Kind
 
-_UNIT = re.compile("[km]?(wh?|varh)|mus?|hz|k?v|rs|percent|(rs|p|paise)(per)?[km]wh")
 # An amount in a merged cell is not each row's, as a name, a ratio or a rate is.
 _AMOUNTS = ("_mwh", "_wh", "_varh", "_rs")
 
@@ -32,22 +33,26 @@ _AMOUNTS = ("_mwh", "_wh", "_varh", "_rs")
 def read_long(
     grid: Grid, header: Header, kind: Kind, options: ReadOptions, conventions: Conventions
 ) -> Iterator[Parsed]:
+    options = _with_titles(grid, header, kind, options, conventions.notes)
     conventions.notes += check_header(grid.file, header, kind, options)
     check_only_header(grid, header, kind, options)
-    _check_unit(grid.file, header, kind, options)
-    options = _with_titles(grid, header, kind, options, conventions.notes)
+    conventions.stamped, top_row = header.is_stamped, header.row
+    under = with_units(grid, header, kind, options, conventions)
+    header = replace(under, row=top_row)
+    titles.check_units(grid.file, titles.above(grid, header.row), header.places, conventions.units)
     labels = {name: header.cells[place] for name, place in header.places.items()}
     given = supplied(kind, options)
     if grid.first["row"][-1] == header.row:
         conventions.notes.append("there are no rows under the header")
     repeating = [place for name, place in header.places.items() if not name.endswith(_AMOUNTS)]
-    for whole in grid.below(_last_header_row(grid, header), repeating):
+    for whole in grid.below(under.row, repeating):
         frame = _without_numbered_totals(whole, header, conventions.notes)
-        _check_unit_column(grid.file, header, frame)
+        _check_unit_column(grid.file, header, frame, conventions)
         named = {name: _cells(frame, place) for name, place in header.places.items()}
         named |= {name: named.get(name, pl.lit(None, pl.String)).fill_null(cell) for name, cell in given.items()}
         cells = frame.select("row", **named)
         parsed = typed_rows(grid.file, kind, cells, conventions, labels)
+        _check_whole_days(parsed, header, kind, conventions.notes)
         overruns = _split_figures(grid, header, frame, kind) + _overruns(grid, header, frame, conventions)
         problems = list({problem.row: problem for problem in overruns}.values())
         problems += parsed.problems + span_problems(grid.file, header, frame)
@@ -56,10 +61,14 @@ def read_long(
             yield parsed
             continue
         broken = frame.filter(pl.col("row").is_in([problem.row for problem in problems]))
-        asides = {row: line for row, line in lines_of(broken) if is_remark_or_summary(line, header, kind)}
+        asides = {
+            row: line
+            for row, line in lines_of(broken)
+            if is_remark_or_summary(line, header, kind) or _sums_the_rows(line, header, kind, parsed, conventions)
+        }
         if asides:
             remarks = titles.title_words(line for line in asides.items() if is_remark(line[1]))
-            titles.check_units(grid.file, titles.above(grid, header.row) + remarks, header.places)
+            titles.check_units(grid.file, titles.above(grid, header.row) + remarks, header.places, conventions.units)
             conventions.notes.append(skipped_rows_note(asides.items()))
         problems = sorted((each for each in problems if each.row not in asides), key=lambda each: each.row or 0)
         rows = parsed.rows.join(broken, on="row", how="anti", maintain_order="left")
@@ -67,11 +76,37 @@ def read_long(
 
 
 def _with_titles(grid: Grid, header: Header, kind: Kind, options: ReadOptions, notes: list[str]) -> ReadOptions:
-    titles.check_units(grid.file, titles.above(grid, header.row), header.places)
     unsaid = {field.header for field in kind.fields} - header.places.keys()
     if "date" in unsaid:
-        options = titles.with_date(grid, header.row, options, notes)
+        given, options = options.date, titles.with_date(grid, header.row, options, notes)
+        if "block" not in header.places:  # Over a list, such as receipts, a date may be that of its printing.
+            options = replace(options, date=given)
+        if options.date != given:
+            notes.append(f"the date, {options.date}, was taken from the title")
     return titles.with_revision(grid, header.row, options, notes) if "revision" in unsaid else options
+
+
+def _check_whole_days(parsed: Parsed, header: Header, kind: Kind, notes: list[str]) -> None:
+    """Without a column of blocks a row holds for its whole day, unless an unread column tells the rows apart."""
+    if "block" not in kind.schema or "block" in header.places or parsed.rows.is_empty():
+        return
+    if header.others and parsed.rows.unique(list(kind.schema)).select(kind.key).is_duplicated().any():
+        unread = listed([header.cells[place] for place in header.others])
+        cause = f"is missing, but a day has several rows: if {unread} has the blocks, head it block"
+        raise invalid(parsed.file, cause, header.row, "block")
+    if any(field.required and field.power for field in kind.fields):
+        notes.append("there is no block column, so each figure holds for every block of its day")
+
+
+def _sums_the_rows(line: list[str], header: Header, kind: Kind, parsed: Parsed, conventions: Conventions) -> bool:
+    """Whether a row is labelled Total, and its figures are the sums of the valid rows."""
+    if not re.match(TOTAL, next(filter(None, line))):
+        return False
+    cells = {name: [line[place] or None] for name, place in header.places.items() if place < len(line)}
+    figures = replace(kind, fields=[f for f in kind.fields if f.type == "number" and f.header in cells], checks=())
+    frame = pl.DataFrame(cells, dict.fromkeys(cells, pl.String)).with_columns(row=0)
+    total = typed_rows(parsed.file, figures, frame, replace(conventions, notes=[])).rows.drop("row")
+    return total.width > 0 and total.equals(parsed.rows.select(pl.col(total.columns).sum()))
 
 
 def _without_numbered_totals(frame: pl.DataFrame, header: Header, notes: list[str]) -> pl.DataFrame:
@@ -88,12 +123,12 @@ def _without_numbered_totals(frame: pl.DataFrame, header: Header, notes: list[st
     return frame.filter(~total)
 
 
-def _check_unit_column(file: str, header: Header, frame: pl.DataFrame) -> None:
+def _check_unit_column(file: str, header: Header, frame: pl.DataFrame, conventions: Conventions) -> None:
     for place in header.others:
         if squeeze_text(header.cells[place]) in titles.UNIT_HEADERS:
             units = frame.select("row", unit=_cells(frame, place)).drop_nulls()
             for row, unit in units.unique("unit", keep="first", maintain_order=True).iter_rows():
-                titles.check_units(file, [(row, unit)], header.places)
+                titles.check_units(file, [(row, unit)], header.places, conventions.units)
 
 
 def span_problems(file: str, header: Header, body: pl.DataFrame) -> list[Problem]:
@@ -113,32 +148,8 @@ def span_problems(file: str, header: Header, body: pl.DataFrame) -> list[Problem
     return problems
 
 
-def _last_header_row(grid: Grid, header: Header) -> int:
-    """A row of units under the header belongs to it, and must agree with it."""
-    for row, cells in lines_of(grid.first.filter(pl.col("row") > header.row).head(1)):
-        units = {
-            name: squeeze_text(cells[place]) for name, place in header.places.items() if squeeze_text(cells[place])
-        }
-        if units and all(_UNIT.fullmatch(unit) for unit in units.values()):
-            for name, unit in units.items():
-                rate = name.endswith(("rate", "price")) and re.fullmatch("p(aise)?(per)?kwh", unit)
-                if unit != name.rpartition("_")[2] and not rate:
-                    label, written = header.cells[header.places[name]], cells[header.places[name]]
-                    raise invalid(grid.file, f"{written!r} is not the unit of {name}: convert the figures", row, label)
-            return row
-    return header.row
-
-
 def _cells(frame: pl.DataFrame, place: int) -> pl.Expr:
     return pl.col(str(place)) if str(place) in frame.columns else pl.lit(None, pl.String)
-
-
-def _check_unit(file: str, header: Header, kind: Kind, options: ReadOptions) -> None:
-    for field in kind.fields:
-        other = field.header if options.unit == "mw" else field.power
-        if field.power and options.unit and other in header.places:
-            cause = f"contradicts --unit {options.unit}: leave the option out, or correct the header"
-            raise invalid(file, cause, header.row, header.cells[header.places[other]])
 
 
 def _overruns(grid: Grid, header: Header, frame: pl.DataFrame, conventions: Conventions) -> list[Problem]:

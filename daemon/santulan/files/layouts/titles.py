@@ -1,16 +1,17 @@
 """What a sheet says in words, above or below its table: its unit, its day and its revision."""
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from santulan.files.limits import invalid
 from santulan.files.parsed import ReadOptions
 from santulan.files.sheets.grid import Grid, Line
 from santulan.files.values import times
+from santulan.files.values.measures import UNITS, own_unit, unit_spelt
 
 _LONGEST = 1000
-_ENERGY = r"mw|mwhr?s?|kwh?|gwh?|mus?|lus?"
+_ENERGY = r"wh|mw|mwhr?s?|kwh?|gwh?|mus?|lus?"
 _MONTH = r" ?(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)"
 # "2 x 500 MW" and "Capacity (MW): 50" describe a plant, and "Rs/MWh" a price.
 _UNIT = re.compile(
@@ -20,9 +21,14 @@ _UNIT = re.compile(
 )
 _STATED = r"(?:\bin |\bunits? ?[:=-]? ?|[(\[]|^)"
 _RUPEES = r"(?:rs\.?|inr|rupees|\u20b9)"
-_PRICE = re.compile(rf"{_STATED}({_RUPEES}|p|paise) ?(?:/|per) ?([km]wh|unit)\b")
+_PRICE = re.compile(
+    rf"(?<![a-z])(?:({_RUPEES}|pais[ea]|p) ?(?:/|per) ?([km]wh|unit)|per (mwh))r?\b"
+    rf"(?![)\]]? ?[:=] ?[0-9][0-9,]*+(?:\.[0-9]++)?+(?![-/.]|{_MONTH}))"
+)
+# A figure before a price's unit, as in "ceiling 10 Rs/kWh". A year or a date is not one.
+_FIGURE_BEFORE = re.compile(r"(?<![-/.0-9a-z])(?!(?:19|20)[0-9]{2} ?$)[0-9][0-9,]*(?:\.[0-9]+)? ?$")
+_MONTH_BEFORE = re.compile(rf"{_MONTH}[a-z]*,? [0-9]{{1,2}} ?$")
 _MULTIPLE = re.compile(rf"{_STATED}(?:{_RUPEES} ?)?(lakh|lac|crore|thousand|million)s?\b(?! ?(?:units|[km]wh))")
-_WATT_HOURS = re.compile(rf"{_STATED}wh\b")
 _OF_TOTALS = re.compile(r"\btotals?\b[^,;]*")
 _A_DATE = r"[0-9]\w*[-/. ]\w+[-/., ]+[0-9]{2,4}\b"
 _DATE = re.compile(rf"(?:^(?:schedule )?date|\b(for)(?: the day| date)?)\W+({_A_DATE})(.*)", re.IGNORECASE)
@@ -40,45 +46,50 @@ def above(grid: Grid, header_row: int) -> list[tuple[int, str]]:
     return title_words(line for line in grid.head if line[0] < header_row)
 
 
-def _unit_spellings(unit: str) -> str:
-    return re.sub("(?<=mwh).+", "", unit.lower())
-
-
 def units_named(cells: Iterable[str]) -> set[str]:
-    return {_unit_spellings(unit) for cell in cells for unit in _UNIT.findall(cell)}
+    """The units of energy and power that these words name."""
+    return {unit_spelt(unit.lower()) or "mwh" for cell in cells for unit in _UNIT.findall(cell)}
 
 
-def _units_stated(text: str) -> dict[str, set[str]]:
-    """The units that a text gives for figures, as in "in MW" or "(Rs/MWh)", by what they measure."""
-    text = _OF_TOTALS.sub("", text.lower())
-    energy = {
-        _unit_spellings(found[1]) for found in _UNIT.finditer(text) if re.search(_STATED + "$", text[: found.start()])
-    }
-    prices = {
-        f"{'paise' if coin.startswith('p') else 'Rs'}/{'MWh' if per == 'mwh' else 'kWh'}"
-        for coin, per in _PRICE.findall(text)
-    }
-    watt_hours = {"wh"} if _WATT_HOURS.search(text) else set()
-    return {"energy": energy | watt_hours, "price": prices, "money": set(_MULTIPLE.findall(text))}
+def without_totals(text: str) -> str:
+    return _OF_TOTALS.sub("", text.lower())
 
 
-def _unit_of(header: str) -> tuple[str, str]:
-    ending = header.rpartition("_")[2]
-    if ending in ("rate", "price"):
-        return "price", "paise/kWh"
-    return {"rs": "money", "mw": "energy", "mwh": "energy", "wh": "energy"}.get(ending, ""), ending
+def units_stated(text: str) -> set[str]:
+    """The units that a text gives for figures, as in "in MW", "(Rs lakh)" or "Prices INR/MWh"."""
+    units = set()
+    for found in _PRICE.finditer(text := text.lower()):
+        before = text[: found.start()]
+        if not _FIGURE_BEFORE.search(before) or _MONTH_BEFORE.search(before):
+            coin = "paise" if (found[1] or "").startswith("p") else "rs"
+            unit = f"{coin}/{'kwh' if found[2] in ('kwh', 'unit') else 'mwh'}"
+            # Some accounts print p/MWh over figures that are Rs/MWh, so such a unit must be given in another way.
+            units |= {unit} if unit in UNITS else {"rs/mwh", "rs/kwh"}
+    text = without_totals(text)
+    units |= units_named(found[1] for found in _UNIT.finditer(text) if re.search(_STATED + "$", text[: found.start()]))
+    return units | set(map(unit_spelt, _MULTIPLE.findall(text)))
 
 
-def check_units(file: str, texts: Sequence[tuple[int, str]], headers: Collection[str]) -> None:
-    """Refuse a file whose own words give another unit than that of every column that they can mean."""
-    stated = [(row, _units_stated(text)) for row, text in texts]
-    for measure in ("energy", "price", "money"):
-        held = {unit: header for header in headers for of, unit in [_unit_of(header)] if of == measure}
-        said = {unit: row for row, units in reversed(stated) for unit in sorted(units[measure])}
-        if held and said and not said.keys() & held.keys():
-            (unit, row), (own, header) = said.popitem(), next(iter(held.items()))
-            cause = f"says that figures are in {unit}, but {header} is in {own}"
-            raise invalid(file, f"{cause}: convert them, or correct the header, --unit or these words", row)
+def quantity_of(unit: str) -> str:
+    """What a unit measures, with energy and power as one, since either may give a block's energy."""
+    return UNITS[unit].measure.replace("power", "energy")
+
+
+def check_units(
+    file: str, texts: Sequence[tuple[int, str]], headers: Collection[str], units: Mapping[str, str] | None = None
+) -> None:
+    """Refuse a file whose own words give another unit than that of every column that they can mean.
+
+    `units` has the units of the columns that are not in their header's.
+    """
+    stated = [(row, unit) for row, text in texts for unit in sorted(units_stated(text))]
+    held = {unit: header for header in headers if (unit := (units or {}).get(header, own_unit(header)))}
+    for row, unit in stated:
+        alike = [own for own in held if quantity_of(own) == quantity_of(unit)]
+        if alike and not any(other in alike for _, other in stated):
+            said, own = (UNITS[each].name if UNITS[each].measure == "price" else each for each in (unit, alike[0]))
+            cause = f"says that figures are in {said}, but {held[alike[0]]} is in {own}"
+            raise invalid(file, f"{cause}: correct the header, --unit or these words", row)
 
 
 def with_date(grid: Grid, header_row: int, options: ReadOptions, notes: list[str]) -> ReadOptions:

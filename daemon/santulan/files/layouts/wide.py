@@ -7,8 +7,19 @@ import polars as pl
 
 from santulan.blocks import BLOCKS_PER_DAY
 from santulan.files.layouts import titles
-from santulan.files.layouts.headers import ALIASES, Header, absent, header_of, misspelt, resembled, spellings
+from santulan.files.layouts.headers import (
+    ALIASES,
+    Header,
+    absent,
+    header_of,
+    misspelt,
+    resembled,
+    spellings,
+    with_stamps,
+)
 from santulan.files.layouts.long import span_problems
+from santulan.files.layouts.other_kinds import check_words
+from santulan.files.layouts.parties import chosen_parties
 from santulan.files.layouts.remarks import SERIAL_HEADERS, is_remark, is_summary, skipped_rows_note
 from santulan.files.layouts.titles import UNIT_HEADERS, units_named
 from santulan.files.layouts.totals import TOTALS, check_column_totals, row_total_problems
@@ -57,9 +68,10 @@ def read_across(sheet: WideSheet, header: Header) -> Parsed:
     first = header.places["block"]
     places = range(first, first + BLOCKS_PER_DAY)
     whole = sheet.body(header.row, range(first))
-    body = _without_remarks(sheet, whole, range(first))
+    body = without_remarks(sheet, whole, range(first))
     naming = _row_names(sheet, header, body)
-    said = units_named([*sheet.titles(header.row), *header.cells[:first]])
+    said = sheet.title_units(header.row) | units_named(header.cells[:first])
+    _check_kind(sheet, header, [header.cells[place] for place in range(first) if place not in naming.values()])
     after = {place: squeeze_text(cell) for place, cell in enumerate(header.cells) if place >= places.stop and cell}
     for place in (*range(first), *after):
         if squeeze_text(header.cells[place]) in UNIT_HEADERS:
@@ -81,10 +93,18 @@ def read_across(sheet: WideSheet, header: Header) -> Parsed:
             sheet, header, body, places, total, as_energy=value_header == sheet.value.power
         )
     ]
-    _note_ignored(sheet, header, [p for p in (*range(first), *after) if p not in (*naming.values(), *totals)])
+    note_ignored(sheet, header, [p for p in (*range(first), *after) if p not in (*naming.values(), *totals)])
     by_row = {name: (header.cells[place] or letters(place), pl.col(str(place))) for name, place in naming.items()}
     by_column = {place: {"block": str(n), "label": header.cells[place]} for n, place in enumerate(places, 1)}
-    return sheet.records(body, header.row, by_row, by_column, value_header, problems)
+    parsed = sheet.records(body, header.row, by_row, by_column, value_header, problems)
+    return replace(parsed, layout="a sheet with the blocks across")
+
+
+def _check_kind(sheet: WideSheet, header: Header, labels: list[str]) -> None:
+    """Refuse figures that the labels, the titles and the sheet's name call something else."""
+    headings = [(header.row, label) for label in labels if without_unit(label) != sheet.options.entity]
+    above = titles.above(sheet.grid, header.row)
+    check_words(sheet.grid.file, sheet.kind, headings, above, [(None, sheet.grid.sheet)])
 
 
 def _row_names(sheet: WideSheet, header: Header, body: pl.DataFrame) -> dict[str, int]:
@@ -121,16 +141,21 @@ def find_down(sheet: WideSheet) -> Header | None:
                 header = replace(headers[index - 1], places=headers[index - 1].places | {"block": place})
     if header is None or header.places.keys() - {"block", *_NAMING}:
         return None
-    labels = [header.cells[place] for place in _figure_places(header)]
+    header = with_stamps(sheet.grid, header, sheet.kind)
+    labels = [header.cells[place] for place in figure_places(header)]
     if not labels or any(resembled(label, absent(header, sheet.kind)) for label in labels):
         return None
     named_by_rows = "entity" in header.places or not sheet.has_entity
     if named_by_rows and not all(times.is_date(without_unit(label)) for label in labels):
-        return header if len(labels) == 1 and squeeze_text(labels[0]) in ("mw", "mwh", "hz") else None
+        return header if len(labels) == 1 and _is_unit(labels[0]) else None
     return header
 
 
-def _figure_places(header: Header) -> list[int]:
+def _is_unit(cell: str) -> bool:
+    return squeeze_text(cell) in ("mw", "mwh", "kw", "kwh", "hz")
+
+
+def figure_places(header: Header) -> list[int]:
     return [
         place
         for place in header.others
@@ -142,21 +167,22 @@ def _figure_places(header: Header) -> list[int]:
 
 def read_down(sheet: WideSheet, header: Header) -> Parsed:
     whole = sheet.body(header.row, [place for name, place in header.places.items() if name in _NAMING])
-    block = header.places["block"]
-    places = [place for place in _figure_places(header) if whole[str(place)].count()]
+    block, sheet.conventions.stamped = header.places["block"], header.is_stamped
+    places = [place for place in figure_places(header) if whole[str(place)].count()]
     said = _one_unit(sheet, header, [header.cells[place] for place in places])
     for row, cells in lines_of(whole.head(1)):
-        if places and all(squeeze_text(cells[place]) in ("mw", "mwh", "hz") for place in places):
+        if places and all(_is_unit(cells[place]) for place in places):
             said, whole = (
                 _one_unit(sheet, header, [cells[place] for place in places]),
                 whole.filter(pl.col("row") > row),
             )
-    body = _without_remarks(sheet, whole, [place for place in range(block + 2) if place not in places])
+    body = without_remarks(sheet, whole, [place for place in range(block + 2) if place not in places])
     if not places or body[str(block)].n_unique() < BLOCKS_PER_DAY:
         cause = f"has no column {sheet.value.header}, and is not a sheet with figures for all {BLOCKS_PER_DAY} blocks"
         raise invalid(sheet.grid.file, cause + ": add the column, or the blocks", header.row)
     check_unheaded(sheet, header, body)
-    said = said or units_named([*sheet.titles(header.row), header.cells[block]])
+    _check_kind(sheet, header, [header.cells[place] for place in places] if len(places) == 1 else [])
+    said = said or sheet.title_units(header.row) | units_named([header.cells[block]])
     value_header = _value_header(sheet, header, whole, said)
     problems = span_problems(sheet.grid.file, header, body)
     totals = [
@@ -167,15 +193,18 @@ def read_down(sheet: WideSheet, header: Header) -> Parsed:
     if sheet.value.power:
         summaries = whole.join(body, on="row", how="anti")
         check_column_totals(sheet, header, body, summaries, places, value_header == sheet.value.power)
-    _note_ignored(sheet, header, [place for place in header.others if place not in (*places, *totals)])
+    note_ignored(sheet, header, [place for place in header.others if place not in (*places, *totals)])
     by_row = {name: (header.cells[p] or letters(p), pl.col(str(p))) for name, p in header.places.items()}
-    return sheet.records(body, header.row, by_row, _column_names(sheet, header, places), value_header, problems)
+    parsed = sheet.records(body, header.row, by_row, _column_names(sheet, header, places), value_header, problems)
+    return replace(parsed, layout="a sheet with the blocks down")
 
 
 def _value_header(sheet: WideSheet, header: Header, whole: pl.DataFrame, said: set[str]) -> str:
     value_header = sheet.value_header(said)
     remarks = titles.title_words(line for line in lines_of(whole) if is_remark(line[1]))
-    titles.check_units(sheet.grid.file, titles.above(sheet.grid, header.row) + remarks, [value_header])
+    titles.check_units(
+        sheet.grid.file, titles.above(sheet.grid, header.row) + remarks, [value_header], sheet.conventions.units
+    )
     return value_header
 
 
@@ -183,11 +212,11 @@ def _column_names(sheet: WideSheet, header: Header, places: list[int]) -> dict[i
     labels = {place: header.cells[place] for place in places}
     if "date" not in header.places and all(times.is_date(without_unit(label)) for label in labels.values()):
         return {place: {"label": label, "date": without_unit(label)} for place, label in labels.items()}
-    unnamed = "entity" in header.places or not sheet.has_entity or squeeze_text(labels[places[0]]) in ("mw", "mwh")
-    if len(places) == 1 and (unnamed or sheet.options.entity):
+    unnamed = "entity" in header.places or not sheet.has_entity or _is_unit(labels[places[0]])
+    if len(places) == 1 and (unnamed or (sheet.options.entity and not sheet.options.party)):
         if not unnamed and without_unit(labels[places[0]]) != sheet.options.entity:
-            note = f"column {labels[places[0]]} was loaded as the schedule of {sheet.options.entity}, as --entity says"
-            sheet.conventions.notes.append(note)
+            whose = f"the {sheet.kind.name[:-1]} of {sheet.options.entity}"
+            sheet.conventions.notes.append(f"column {labels[places[0]]} was loaded as {whose}, as --entity says")
         return {places[0]: {"label": labels[places[0]]}}
     if unnamed:
         raise invalid(sheet.grid.file, "has several columns of figures: head each with its date", header.row)
@@ -195,13 +224,10 @@ def _column_names(sheet: WideSheet, header: Header, places: list[int]) -> dict[i
 
 
 def entity_columns(sheet: WideSheet, header: Header, places: Sequence[int]) -> dict[int, dict[str, str]]:
-    """Each column as the entity that heads it; --entity picks one."""
+    """Each column as the entity that heads it; --entity or --party picks one."""
     names = {place: without_unit(header.cells[place]) for place in places}
-    chosen = {place: name for place, name in names.items() if sheet.options.entity in (None, name)}
-    if not chosen:
-        cause = f"has no column {sheet.options.entity}: give --entity one of {listed(list(names.values()))}"
-        raise invalid(sheet.grid.file, cause, header.row)
-    return {place: {"label": header.cells[place], "entity": name} for place, name in chosen.items()}
+    entities = chosen_parties(sheet.grid.file, header.row, names.values(), sheet.options, sheet.conventions.notes)
+    return {p: {"label": header.cells[p], "entity": entities[name]} for p, name in names.items() if name in entities}
 
 
 def _one_unit(sheet: WideSheet, header: Header, cells: list[str]) -> set[str]:
@@ -211,7 +237,7 @@ def _one_unit(sheet: WideSheet, header: Header, cells: list[str]) -> set[str]:
     return set().union(*units)
 
 
-def _without_remarks(sheet: WideSheet, body: pl.DataFrame, naming: Sequence[int]) -> pl.DataFrame:
+def without_remarks(sheet: WideSheet, body: pl.DataFrame, naming: Sequence[int]) -> pl.DataFrame:
     asides = [
         (row, cells)
         for row, cells in lines_of(body)
@@ -228,7 +254,7 @@ def _at(cells: list[str], places: Sequence[int]) -> list[str]:
     return [cells[place] for place in places if place < len(cells) and cells[place]]
 
 
-def _note_ignored(sheet: WideSheet, header: Header, places: list[int]) -> None:
+def note_ignored(sheet: WideSheet, header: Header, places: list[int]) -> None:
     if labels := _at(header.cells, places):
         sheet.conventions.notes.append(f"these columns were not loaded: {listed(labels)}")
 

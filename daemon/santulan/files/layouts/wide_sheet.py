@@ -13,12 +13,14 @@ from santulan.files.limits import MAX_SHEET_CELLS, invalid
 from santulan.files.parsed import Parsed, ReadOptions
 from santulan.files.sheets.grid import Grid
 from santulan.files.values.cells import Conventions
+from santulan.files.values.measures import headers_by_unit
 from santulan.files.values.rows import contradictions, typed_rows
 from santulan.kinds.model import Field, Kind
 
 PLACES = 6
-_ANY_FIGURE = Field("figure", "number", places=PLACES, low=-(10**9), high=10**9, floor=True)
-_UNIT_ENDING = re.compile(r"(?:\s*[(\[](?:in )?(?:mw|mwhr?|hz)[)\]]|(?<![0-9])[ _](?:in )?(?:mw|mwh|hz))$", re.I)
+ANY_FIGURE = Field("figure", "number", places=PLACES, low=-(10**9), high=10**9, floor=True)
+_UNITS = "(?:in )?(?:[km]w|[kmg]?whr?|mus?|hz)"
+_UNIT_ENDING = re.compile(rf"(?:\s*[(\[]{_UNITS}[)\]]|(?<![0-9])[ _]{_UNITS}|[ _](?:in )?[km]?wh)$", re.IGNORECASE)
 
 
 def without_unit(label: str) -> str:
@@ -53,24 +55,35 @@ class WideSheet:
     def titles(self, header_row: int) -> list[str]:
         return [title for _, title in titles.above(self.grid, header_row)]
 
+    def title_units(self, header_row: int) -> set[str]:
+        """The units that the titles name. An unusual one that they give only for totals is not the figures'."""
+        texts = self.titles(header_row)
+        return titles.units_named(map(titles.without_totals, texts)) | (titles.units_named(texts) & {"mw", "mwh"})
+
+    def unit(self, said: set[str], choices: str = f"MW or MWh: {UNIT_REMEDY}") -> str:
+        """The unit of the figures, given the units that the sheet names."""
+        given = self.options.unit
+        if given and (titles.quantity_of(given) != "energy" or (said and given not in said)):
+            own = f"is in {' or '.join(sorted(said))}, and " if said else ""
+            raise invalid(self.grid.file, f"{own}is not in {given}, as --unit says: leave the option out")
+        if not given and len(said) != 1:
+            raise invalid(self.grid.file, f"does not say whether its figures are {choices}")
+        return given or min(said)
+
     def value_header(self, said: set[str]) -> str:
-        """The kind's header for the figures, given the units that the sheet names."""
+        """The kind's header for the figures, given the units that the sheet names. Their unit is recorded."""
         if not self.value.power:
             return self.value.header
-        given = self.options.unit
-        if said and not said & {"mw", "mwh"}:
-            raise invalid(self.grid.file, f"is in {', '.join(sorted(said))}: convert it to MW or MWh")
-        if given and said and given not in said:
-            raise invalid(self.grid.file, f"is not in {given}, as --unit says: leave the option out")
-        if not given and len(said) != 1:
-            raise invalid(self.grid.file, f"does not say whether its figures are MW or MWh: {UNIT_REMEDY}")
-        return self.value.power if (given or min(said)) == "mw" else self.value.header
+        unit = self.unit(said)
+        header = headers_by_unit(self.value)[unit]
+        self.conventions.units[header] = unit
+        return header
 
     def figures(self, body: pl.DataFrame, places: Sequence[int]) -> list[list[int | None]]:
         """Each row's cells at these places in millionths, for checking totals; None if blank or no number."""
         cells = pl.concat([body[str(place)].rename("") for place in places])
         self.conventions.learn_mark([cells])
-        values = self.conventions.typed(cells, _ANY_FIGURE)[0].to_list()
+        values = self.conventions.typed(cells, ANY_FIGURE)[0].to_list()
         return [values[index :: body.height] for index in range(body.height)]
 
     def records(
@@ -99,7 +112,7 @@ class WideSheet:
         stated = [name for name in given if name in cells.columns]
         cells = cells.with_columns(**{name: pl.lit(cell) for name, cell in given.items() if name not in stated})
         for field in self.kind.fields:
-            if field.required and field is not self.value and field.header not in cells.columns:
+            if field.required and field.type != "number" and field.header not in cells.columns:
                 raise invalid(self.grid.file, missing(field), header_row, field.header)
         labels = {name: label for name, (label, _) in by_row.items()}
         in_column = dict.fromkeys([value_header, *columns.columns], cells["label"])

@@ -12,6 +12,7 @@ import polars as pl
 
 from santulan.files.limits import MAX_COLUMNS, MAX_LINE_BYTES, MAX_SHEET_CELLS, invalid
 from santulan.files.sheets import text
+from santulan.files.sheets.cut import check_last_line
 from santulan.files.sheets.grid import HEAD_ROWS, Grid, Line, frame_of, tidy_cells
 
 _SEPARATORS = "\t;|,"
@@ -21,17 +22,17 @@ _QUOTED = '"[^"]*"?'
 def read_delimited(
     stream: BinaryIO, file: str, encoding: str | None, is_header: Callable[[str], bool], notes: list[str]
 ) -> Grid:
-    pieces = text.pieces(stream, file, encoding, notes)
+    pieces = text.pieces(stream, file, encoding, notes, end_last_line=False)
     first = next(pieces, "")
     if first.lstrip().startswith(("<", "%PDF", "{")):
         raise invalid(file, "is a web page, XML, JSON or PDF, not a table: open it and save it as CSV or XLSX")
-    if declared := re.match(r'"?sep=([\t;|,])"?(?=\n)', first):  # Excel's own hint.
+    if declared := re.match(r'"?sep=([\t;|,])"?(?=\n|$)', first):  # Excel's own hint.
         separator, first = declared[1], first[declared.end() :]
     else:
         head = first[:MAX_LINE_BYTES].lstrip("\n").split("\n", HEAD_ROWS)[:HEAD_ROWS]
         separator = max(_SEPARATORS, key=lambda candidate: _fit(head, candidate, is_header))
     commas = _Commas(first[:MAX_LINE_BYTES])
-    frames = _frames(chain([first], pieces), file, separator, commas)
+    frames = _frames(chain([first], pieces), file, separator, commas, notes)
     grid = Grid(file, next(frames), frames, separator)
     return replace(grid, longer_rows=commas.longer_rows) if separator == "," else grid
 
@@ -65,13 +66,18 @@ def _fit(head: list[str], separator: str, is_header: Callable[[str], bool]) -> t
     return max((sum(map(is_header, cells)) for cells in rows), default=0), len(rows)
 
 
-def _frames(pieces: Iterator[str], file: str, separator: str, commas: _Commas) -> Iterator[pl.DataFrame]:
+def _frames(
+    pieces: Iterator[str], file: str, separator: str, commas: _Commas, notes: list[str]
+) -> Iterator[pl.DataFrame]:
     row = 1
-    for piece in _whole_rows(pieces):
+    for written in _whole_rows(pieces):
+        piece = written if written.endswith("\n") else written + "\n"
         commas.piece, commas.first_row, commas.height = piece, row, piece.count("\n")
         frame = _on_columns(piece, separator, row)
         if frame is None:
             frame = frame_of(file, _by_line(piece, file, separator, row))
+        if piece != written:
+            check_last_line(file, frame, separator, notes)
         yield frame
         row += commas.height
 

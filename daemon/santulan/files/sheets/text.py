@@ -18,11 +18,16 @@ _MARKS = (
 )
 # Western text has an accent here and there. Other code pages, and UTF-8, give runs of high bytes.
 _NOT_WESTERN = re.compile(rb"[\x80-\x9f\xa1-\xff]{3}|[\xc2-\xdf][\x80-\xbf]|[\x81\x8d\x8f\x90\x9d]")
+_DOS_RULE = re.compile(rb"(?<![^\r\n])[ \t]*+(?:\xc4{3,}+|\xcd{3,}+)(?=[ \t]*+(?:[\r\n\x1a]|\Z))")
+# Box characters, and what those of DOS become when they are read as Western text.
+_BOX_RULE = re.compile("(?m)^[ \t]*+[\u2500-\u257f\xc4\xcd]{3,}+[ \t]*+$")
 _REMEDY = "save it as CSV UTF-8, or name its code page with --encoding"
 
 
-def pieces(stream: BinaryIO, file: str, encoding: str | None, notes: list[str]) -> Iterator[str]:
-    """The text in pieces that each end with a line's end."""
+def pieces(
+    stream: BinaryIO, file: str, encoding: str | None, notes: list[str], *, end_last_line: bool = True
+) -> Iterator[str]:
+    """The text in pieces that each end with a line's end. Only with `end_last_line` is a missing one added."""
     chosen = _encoding(stream, file, encoding, notes)
     stream.seek(0)
     try:
@@ -38,14 +43,17 @@ def pieces(stream: BinaryIO, file: str, encoding: str | None, notes: list[str]) 
             piece = (piece + rest).replace("\ufeff", "").removesuffix("\x1a")
             if "\0" in piece:
                 raise invalid(file, "holds zero bytes, so it is damaged or is not text: save it again as CSV or XLSX")
-            yield piece if piece.endswith("\n") else piece + "\n"
+            yield piece if piece.endswith("\n") or not end_last_line else piece + "\n"
     except UnicodeError:
         raise invalid(file, f"is not {chosen} text throughout: {_REMEDY}") from None
 
 
-def numbered_lines(content: bytes, file: str, notes: list[str]) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, each with its number."""
-    lines = "".join(pieces(io.BytesIO(content), file, None, notes)).split("\n")
+def numbered_lines(
+    content: bytes, file: str, notes: list[str], encoding: str | None = None
+) -> Iterator[tuple[int, str]]:
+    """The lines that are not blank, each with its number. A rule of box characters becomes one of hyphens."""
+    text = "".join(pieces(io.BytesIO(_DOS_RULE.sub(b"---", content)), file, encoding, notes))
+    lines = _BOX_RULE.sub("---", text).split("\n")
     return ((number, trimmed) for number, line in enumerate(lines, 1) if (trimmed := line.rstrip()))
 
 

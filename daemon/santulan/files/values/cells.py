@@ -5,31 +5,44 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
+from typing import TypeVar
 
 import polars as pl
 
+from santulan.files.parsed import listed
 from santulan.files.values import times
 from santulan.files.values.numbers import Mark, mark_shown, parse_figures
+from santulan.files.values.ratios import plain_ratio
 from santulan.files.values.times import Times
 from santulan.kinds.model import Field
 
+_Value = TypeVar("_Value")
+
 MAX_NAME = 100
-_NO_VALUE = ["-", "--", "\u2013", "\u2014", "NA", "N/A", "n/a", "na", "N.A.", "NULL", "null", "NaN", "nan", "None"]
+NO_VALUE = ["-", "--", "\u2013", "\u2014", "NA", "N/A", "n/a", "na", "N.A.", "NULL", "null", "NaN", "nan", "None"]
 _SHEET_ERROR = r"^#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|ERROR!|#+)$"
 _BAD_FORMULA = "is a spreadsheet's error, or a formula never worked out: mend the cell and save the sheet again"
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), True) | dict.fromkeys(
     ("0", "0.0", "false", "f", "no", "n"), False
 )
+_OTHER_WORDS = {"discom": "buyer", "distributionlicensee": "buyer", "generator": "seller"}
 
 
 def squeeze_text(text: str) -> str:
     """Text without case, spacing or punctuation, for comparing headers and choices."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold().replace("%", "percent"))
+    return re.sub(
+        r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold().replace("%", "percent").replace("\u20b9", "rs")
+    )
 
 
 @dataclass
 class Conventions:
-    """How one file writes things, learnt from its cells. `separator` is empty for anything but a CSV."""
+    """How one file writes things, learnt from its cells. `separator` is empty for anything but a CSV.
+
+    `units` has the unit of each column of figures, by header. `stamped` means that the block cells are time stamps,
+    which give the date too. `five_minute_meters` is None for any kind but readings, and `has_records` says whether
+    the numbers and times of those meters name 5-minute records.
+    """
 
     separator: str = ""
     mark: Mark | None = None
@@ -37,6 +50,10 @@ class Conventions:
     notes: list[str] = field(default_factory=list)
     _doubted: str = ""
     _month_first: str | None = None
+    units: dict[str, str] = field(default_factory=dict)
+    stamped: bool = False
+    five_minute_meters: frozenset[str] | None = None
+    has_records: bool | None = None
 
     def learn_mark(self, figures: Sequence[pl.Series]) -> None:
         if self.mark or not figures:
@@ -56,15 +73,35 @@ class Conventions:
     def typed(self, cells: pl.Series, declared: Field) -> tuple[pl.Series, pl.Series]:
         """Each cell's value, and what is wrong with it. Both are null for a blank."""
         if declared.type == "number":
-            values, causes = parse_figures(cells, declared, self.mark, self._doubted)
+            values, causes = (self._ratios if declared.header.endswith("_ratio") else self._figures)(cells, declared)
+            if causes.count() and declared.zero_is_blank:
+                causes = causes.set(cells.str.contains("^0+([.,]0*)?$").fill_null(False), None)
             if causes.count():
                 causes = causes.set(cells.str.contains(_SHEET_ERROR).fill_null(False), _BAD_FORMULA)
         else:
             values, causes = self._each_distinct(cells, declared)
         # A dash or NA is a blank, except where a blank would turn into a value or would mean "all".
         if causes.count() and declared.default is None and not declared.required and declared.type != "block":
-            causes = causes.set(cells.is_in(_NO_VALUE).fill_null(False), None)
+            causes = causes.set(cells.is_in(NO_VALUE).fill_null(False), None)
         return values, causes
+
+    def _figures(self, cells: pl.Series, declared: Field) -> tuple[pl.Series, pl.Series]:
+        return parse_figures(cells, declared, self.mark, self._doubted)
+
+    def _ratios(self, cells: pl.Series, declared: Field) -> tuple[pl.Series, pl.Series]:
+        worked, doubts = {}, {}
+        for cell in cells.drop_nulls().unique(maintain_order=True):
+            try:
+                text = cell.replace(",", ".") if self.mark == "comma" and "." not in cell else cell
+                if (ratio := plain_ratio(text, declared.places)) != text:
+                    worked[cell] = ratio.replace(".", ",") if self.mark == "comma" else ratio
+            except ValueError as error:
+                doubts[cell] = str(error)
+        if worked:
+            shown = [f"{cell} as {ratio.rstrip('0').rstrip('.,')}" for cell, ratio in worked.items()]
+            self._note(f"{declared.header} was read to {declared.places} decimals: {listed(shown)}")
+        values, causes = self._figures(cells.replace(worked), declared)
+        return values, _mapped(cells, doubts, pl.String()).fill_null(causes)
 
     def _each_distinct(self, cells: pl.Series, declared: Field) -> tuple[pl.Series, pl.Series]:
         distinct = cells.drop_nulls().unique(maintain_order=True).to_list()
@@ -82,23 +119,57 @@ class Conventions:
     def _parser(self, declared: Field, distinct: list[str]) -> Callable[[str], object]:
         if declared.type == "block":
             self.times = self.times or times.times_shown(distinct)
-            return partial(times.parse_block, times=self.times)
+            return partial(self.hinting_at_records, partial(times.parse_block, times=self.times))
         if declared.type in ("date", "from", "until"):
-            self._month_first = self._month_first or next(filter(times.is_month_first, distinct), None)
+            self.learn_dates(distinct)
             return partial(self._dated, declared)
         if declared.type == "choice":
-            return partial(_choice, declared.choices)
+            return partial(self._choice, declared.choices)
+        if declared.header == "formula":
+            return _formula
         return {"name": _name, "flag": _flag, "text": _text}[declared.type]
 
-    def _dated(self, declared: Field, cell: str) -> object:
+    def _choice(self, choices: Sequence[str], cell: str) -> str:
+        if (meant := _OTHER_WORDS.get(squeeze_text(cell))) and meant in choices:
+            self._note(
+                f"{cell} was read as {meant}; the other choices are {', '.join(c for c in choices if c != meant)}"
+            )
+            return meant
+        return _choice(choices, cell)
+
+    def hinting_at_records(self, parse: Callable[[str], _Value], label: str) -> _Value:
+        """Parse a block's label. The error for a reading's label that is a 5-minute record's says how to load it."""
+        try:
+            return parse(label)
+        except ValueError as error:
+            if self.five_minute_meters is not None and str(error) != times.EITHER_END and times.is_only_a_record(label):
+                hint = "if the meter records every 5 minutes, import it with record_minutes 5"
+                raise ValueError(f"{error}; {hint}") from None
+            raise
+
+    def learn_dates(self, cells: list[str]) -> None:
+        self._month_first = self._month_first or next(filter(times.is_month_first, cells), None)
+
+    def check_date(self, cell: str) -> None:
+        """Refuse or note a date that could be read in another order."""
         if times.reads_both_ways(cell):
             if self._month_first:
                 raise ValueError(f"is ambiguous, as {self._month_first!r} has its month first: write year-month-day")
             self._note("dates were read with the day first, so 01-02-2025 is 1 February")
         if times.has_short_year(cell):
             self._note("dates were read with the year last, so 25-07-28 is in 2028")
+
+    def _dated(self, declared: Field, cell: str) -> object:
+        self.check_date(cell)
         if declared.type == "date":
             return times.parse_date(cell)
+        if declared.type == "until" and (midnight := times.bare_midnight(cell)):
+            # A program that saves a sheet's date as text adds 00:00:00, and must not cost the last day.
+            if midnight[1]:
+                self._note(f"00:00:00 under {declared.header} was read as a bare date, so that day is included")
+                cell = midnight[0]
+            else:
+                self._note(f"00:00 under {declared.header} is the start of that day; a bare date includes the day")
         return times.parse_moment(cell, until=declared.type == "until")
 
     def _note(self, note: str) -> None:
@@ -113,7 +184,13 @@ def _mapped(cells: pl.Series, mapping: dict[str, object] | dict[str, str], dtype
 
 
 def _text(cell: str) -> str:
-    return unicodedata.normalize("NFC", cell)
+    """Without the apostrophe that a CSV has before text that a spreadsheet would run as a formula."""
+    return unicodedata.normalize("NFC", re.sub(r"^'(?=[=+@-])", "", cell))
+
+
+def _formula(cell: str) -> str:
+    """A formula may open with a quoted name, whose apostrophes are in pairs."""
+    return _text(cell) if cell.count("'") % 2 else unicodedata.normalize("NFC", cell)
 
 
 def _name(cell: str) -> str:

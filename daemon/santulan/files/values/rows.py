@@ -10,6 +10,8 @@ from santulan.errors import InvalidFile, Problem
 from santulan.files.limits import MAX_PROBLEMS
 from santulan.files.parsed import Parsed, ReadOptions
 from santulan.files.values.cells import Conventions
+from santulan.files.values.measures import UNITS, in_unit, own_unit
+from santulan.files.values.stamps import split_labels
 from santulan.kinds.model import Field, Kind
 from santulan.units import divide, unscaled
 
@@ -59,16 +61,44 @@ def typed_rows(
 ) -> Parsed:
     """`cells` has `row` and text columns named by the kind's headers; `labels` are those headers in the file."""
     defects = _Defects(file, cells, labels or {})
+    parts = _with_plain_blocks(defects, conventions)
     figures = [name for field in kind.fields if field.type == "number" for name in (field.header, field.power)]
     conventions.learn_mark([cells[name] for name in figures if name in cells.columns])
     rows = pl.DataFrame([*(_column(field, defects, conventions) for field in kind.fields), cells["row"]])
+    rows = rows if parts is None else rows.with_columns(parts)
     well_formed = ~defects.broken
     for check in kind.checks:
         defects.add(check.header, rows.with_columns(_broken=check.broken())["_broken"] & well_formed, check.cause)
     problems = sorted(defects.problems, key=lambda problem: problem.row or 0)
     columns = frozenset(field.column for field in kind.fields if {field.header, field.power} & {*cells.columns})
-    unit = "MW" if any(field.power in cells.columns for field in kind.fields) else ""
+    unit = _units_written(kind, cells.columns, conventions)
     return Parsed(file, rows.filter(~defects.broken) if problems else rows, problems, columns=columns, unit=unit)
+
+
+def _units_written(kind: Kind, headers: list[str], conventions: Conventions) -> str:
+    """The units of the columns that were converted."""
+    units = {
+        unit: None
+        for field in kind.fields
+        for header in (field.header, field.power)
+        if header in headers and (unit := conventions.units.get(header, own_unit(header))) != own_unit(field.header)
+    }
+    return " and ".join(UNITS[unit].name for unit in units)
+
+
+def _with_plain_blocks(defects: _Defects, conventions: Conventions) -> pl.Series | None:
+    """Turn time stamps and 5-minute labels into plain dates and blocks. The result is `part`, if any row has one."""
+    split = split_labels(defects.cells, conventions)
+    if split is None:
+        return None
+    failed = split["cause"].is_not_null()
+    defects.add("block", failed, split["cause"], quote=True)
+    # A defective label has been named, and any valid one keeps it from being named again as a blank.
+    plain = {"block": split["number"].set(failed, "1")}
+    if conventions.stamped:
+        plain["date"] = split["day"].set(failed, "2000-01-01")
+    defects.cells = defects.cells.with_columns(**plain)
+    return split["part"] if split["part"].count() else None
 
 
 def rows_from_text(file: str, kind: Kind, records: list[dict[str, str | int | None]]) -> Parsed:
@@ -93,7 +123,9 @@ def _column(field: Field, defects: _Defects, conventions: Conventions) -> pl.Ser
     values = pl.Series(dtype=field.dtype).extend_constant(None, cells.height)
     given = [header for header in (field.header, field.power) if header in cells.columns]
     for header in given:
-        read, causes = conventions.typed(cells[header], field if header == field.header else as_power(field))
+        written = field if header == field.header else as_power(field)
+        unit = conventions.units.get(header)
+        read, causes = conventions.typed(cells[header], in_unit(written, unit) if unit else written)
         defects.add(header, causes.is_not_null(), causes, quote=True)
         if header == field.header:
             values = read
