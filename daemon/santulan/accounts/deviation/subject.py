@@ -1,6 +1,6 @@
 """Declares the accounts, reports and other parts of the deviation account."""
 
-from santulan.accounts.deviation import gauges, reports
+from santulan.accounts.deviation import gauges, reports, status
 from santulan.accounts.deviation.daily import DAILY, SettledDay
 from santulan.accounts.deviation.gaming import LATE_GAMING
 from santulan.accounts.deviation.weekly import DEVIATION
@@ -44,4 +44,6 @@ SUBJECT = Subject(
         statement_report(LATE_GAMING, "The adjustment for orders on gaming that came after the monthly statement"),
     ],
     gauges={"entities": gauges.entity_gauges},
+    status=[status.missing_readings],
+    timetables=status.TIMETABLES,
 )

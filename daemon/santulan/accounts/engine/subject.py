@@ -7,6 +7,7 @@ from typing import NamedTuple, SupportsFloat
 from santulan.accounts.engine.account import Account
 from santulan.accounts.engine.documents import Version
 from santulan.accounts.engine.import_steps import Steps
+from santulan.accounts.engine.status_items import Item, StatusQuery, Timetable
 from santulan.blocks import Period
 from santulan.errors import Refusal
 from santulan.kinds.master import ENTITIES
@@ -74,13 +75,17 @@ class Gauge(NamedTuple):
 class Subject:
     """`accounts` are settled in the order given. `imports` are the extra steps of a kind of file, by its name.
 
-    Each entry of `gauges` is one source of metrics, which fails or succeeds as a whole.
+    Each entry of `gauges` is one source of metrics, which fails or succeeds as a whole. Each entry of `status`
+    gives lines of `santulan status`. `timetables` go by an account's name. The day job ends with `daily_jobs`.
     """
 
     accounts: Sequence[Account] = ()
     reports: Sequence[Report] = ()
     imports: Mapping[str, Steps] = field(default_factory=dict)
     gauges: Mapping[str, Callable[[Site], Iterable[Gauge]]] = field(default_factory=dict)
+    status: Sequence[Callable[[StatusQuery], Iterable[Item]]] = ()
+    timetables: Mapping[str, Timetable] = field(default_factory=dict)
+    daily_jobs: Sequence[Callable[[Site], object]] = ()
 
     @property
     def plain_reports(self) -> dict[str, Callable[[Site, Period | None, str | None], list[Table]]]:
