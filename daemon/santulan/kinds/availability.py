@@ -32,7 +32,7 @@ DECLARATIONS = Kind(
     (
         ENTITY,
         DATE,
-        Field("block", "block", headed=True),
+        Field("block", "block"),
         energy("declared", required=True, signed=False, power="declared_mw"),
         energy("notional", signed=False, power="notional_mw"),
         Field("revision", "number", high=9999, default=0),
