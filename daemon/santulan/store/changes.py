@@ -25,6 +25,8 @@ class Origin:
 
 
 class Change(NamedTuple):
+    """`seq` is None until the change is committed. `login` is None for a change from before logins were kept."""
+
     kind: str
     source: str
     actor: str
@@ -33,6 +35,9 @@ class Change(NamedTuple):
     first_day: date
     last_day: date
     subjects: list[str] | None
+    change_id: int = 0
+    seq: int | None = None
+    login: str | None = None
 
 
 class ChangedRange(NamedTuple):
@@ -62,6 +67,14 @@ class Journal:
     ) -> None:
         few = sorted(subjects) if subjects is not None and len(subjects) <= MOST_SUBJECTS else None
         self._entries.append((change_id, kind, origin, sorted(set(ranges)), few))
+
+    @property
+    def changes(self) -> list[Change]:
+        """The changes collected so far."""
+        return [
+            Change(kind, o.source, o.actor, o.reason, o.received_at, days[0][0], max(b for _, b in days), names, number)
+            for number, kind, o, days, names in self._entries
+        ]
 
     def close(self) -> None:
         if self._entries:
@@ -101,7 +114,7 @@ def between(
     """The changes to these kinds and days that came after one watermark, up to another."""
     rows = connection.execute(
         """
-        select kind, source, actor, reason, received_at, first_day, last_day, subjects from changes
+        select kind, source, actor, reason, received_at, first_day, last_day, subjects, id, seq, login from changes
         where kind = any(%s) and last_day >= %s and first_day <= %s and seq > %s and seq <= coalesce(%s, seq)
         order by seq
         """,
@@ -114,12 +127,17 @@ def log(connection: Connection, since: datetime, until: datetime, leaving_out: C
     """The changes received between two moments, but for those from some sources."""
     rows = connection.execute(
         """
-        select kind, source, actor, reason, received_at, first_day, last_day, subjects from changes
+        select kind, source, actor, reason, received_at, first_day, last_day, subjects, id, seq, login from changes
         where received_at >= %s and received_at < %s and source <> all(%s) order by seq
         """,
         [since, until, list(leaving_out)],
     )
     return [Change(*row) for row in rows]
+
+
+def statement_logins(connection: Connection) -> dict[int, str | None]:
+    """The login under which each statement was issued, by the statement's id."""
+    return dict(connection.execute("select statement_id, login from statements").fetchall())
 
 
 def origins(connection: Connection, change_ids: Collection[int]) -> pl.DataFrame:

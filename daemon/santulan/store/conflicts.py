@@ -1,7 +1,8 @@
 """Sorts offered rows into new, repeated, conflicting and correcting ones. Nothing is ever overwritten."""
 
+import functools
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, field
 from typing import Self
 
 import polars as pl
@@ -26,12 +27,16 @@ class Counts:
 
 @dataclass(frozen=True)
 class ClassifiedRows:
-    """`conflicts` also has the standing value of each column, as `<column>_standing`."""
+    """`conflicts` also has the stored value of each column, as `<column>_standing`.
+
+    `before` holds the stored rows that were in force when the offered rows were compared with them.
+    """
 
     new: pl.DataFrame
     corrections: pl.DataFrame
     conflicts: pl.DataFrame
     repeated: int
+    before: pl.DataFrame = field(default_factory=pl.DataFrame)
 
     @property
     def counts(self) -> Counts:
@@ -43,6 +48,13 @@ def rows_in_force(history: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
     if history["change_id"].n_unique() <= 1:
         return history
     return history.sort("change_id", maintain_order=True).unique(list(key), keep="last", maintain_order=True)
+
+
+def beside_stored(kind: Kind, rows: pl.DataFrame, stored: pl.DataFrame) -> pl.DataFrame:
+    """Give each row the stored values of its key, as `<column>_standing`. `_known` is true where there are any."""
+    values = (pl.col(name).alias(f"{name}_standing") for name in kind.values)
+    known = stored.select(*kind.key, *values).with_columns(_known=True)
+    return rows.join(known, on=list(kind.key), how="left", nulls_equal=True, maintain_order="left")
 
 
 def classify_rows(
@@ -62,14 +74,12 @@ def classify_rows(
         filled = offered.group_by(key, maintain_order=True).agg(pl.exclude(key).drop_nulls().first())
         first = filled.select(offered.columns)
 
-    def beside(rows: pl.DataFrame, stored: pl.DataFrame) -> pl.DataFrame:
-        known = stored.select(*key, *(pl.col(c).alias(f"{c}_standing") for c in kind.values), _known=True)
-        return rows.join(known, on=key, how="left", nulls_equal=True, maintain_order="left")
-
+    beside = functools.partial(beside_stored, kind)
     pairs = [(pl.col(c), pl.col(f"{c}_standing")) for c in kind.values]
     same = pl.all_horizontal(True, *(new.eq_missing(old) | (new.is_null() & partial) for new, old in pairs))
     merged = [new.fill_null(old) for new, old in pairs] if partial else []
-    judged = beside(first, rows_in_force(history, key))
+    before = rows_in_force(history, key)
+    judged = beside(first, before)
     new = judged.filter(pl.col("_known").is_null())
     differing = judged.filter("_known", ~same)
     if kind.fills:
@@ -82,7 +92,8 @@ def classify_rows(
     conflicts = differing.clear() if correcting else differing.join(replays, on="_at", how="anti")
     conflicts = pl.concat([conflicts, beside(later, first).filter(~same)])
     repeated = offered.height - new.height - corrections.height - conflicts.height
-    return ClassifiedRows(new.select(columns), corrections.select(columns), conflicts.drop("_at", "_known"), repeated)
+    conflicts = conflicts.drop("_at", "_known")
+    return ClassifiedRows(new.select(columns), corrections.select(columns), conflicts, repeated, before)
 
 
 def as_written(field: Field, column: str) -> pl.Expr:

@@ -45,10 +45,6 @@ def plain_errors() -> Iterator[None]:
         raise Refusal(f"the database refused: {_first_line(error)}. Use a role that may do this") from None
 
 
-def _configure(connection: Connection) -> None:
-    connection.execute(_SESSION)
-
-
 def parse_url(url: str) -> Mapping[str, object]:
     with suppress(psycopg.ProgrammingError):  # The parser's message may quote the password.
         if not _CUT_PASSWORD.match(url):
@@ -62,10 +58,10 @@ def parse_url(url: str) -> Mapping[str, object]:
 class Database:
     """A pool of autocommit connections, so that each transaction is explicit and is never a mere savepoint."""
 
-    def __init__(self, url: str, timeout_seconds: float = 10) -> None:
+    def __init__(self, url: str, timeout_seconds: float = 10, login: str = "") -> None:
         given = parse_url(url)
         defaults = {"connect_timeout": max(2, int(timeout_seconds)), "application_name": "santulan", **_KEEPALIVE}
-        self._url = url
+        self._url, self._login = url, login
         self._options: dict[str, Any] = {k: v for k, v in defaults.items() if k not in given} | {"autocommit": True}
         self._pool: ConnectionPool[Connection] = ConnectionPool(
             url,
@@ -74,10 +70,15 @@ class Database:
             max_size=POOL_SIZE,
             timeout=timeout_seconds,
             reconnect_timeout=timeout_seconds,
-            configure=_configure,
+            configure=self._configure,
             check=self._check,
             open=True,
         )
+
+    def _configure(self, connection: Connection) -> None:
+        connection.execute(_SESSION)
+        # Changes, statements, ledger entries and dismissals take their `login` column from this setting.
+        connection.execute("select set_config('santulan.login', %s, false)", [self._login])
 
     def _check(self, connection: Connection) -> None:
         try:
@@ -94,7 +95,7 @@ class Database:
         """A connection outside the pool, for locks that last. The caller closes it."""
         with plain_errors():
             connection = psycopg.connect(self._url, **self._options)
-            _configure(connection)
+            self._configure(connection)
             return connection
 
     @contextmanager

@@ -9,7 +9,7 @@ from santulan.blocks import BLOCKS_PER_DAY, DAY, ZONE_NAME
 from santulan.kinds.model import Kind
 from santulan.store.changes import ALWAYS, Journal, Origin
 from santulan.store.conflicts import ClassifiedRows, classify_rows, keep_conflicts, rows_in_force
-from santulan.store.database import Connection, lock
+from santulan.store.database import Connection, lock, scalar
 from santulan.store.frames import identifiers, read_frame, write_frame
 
 # How far back a day looks for the last day-ahead price.
@@ -43,6 +43,16 @@ def current(
     return rows_in_force(history(connection, kind, first, last, as_of), kind.key)
 
 
+def _days_of(kind: Kind, rows: pl.DataFrame) -> tuple[date, date]:
+    days = rows["date"].unique().to_list() if "date" in kind.key else []
+    return min(days, default=date.min), max(days, default=date.max)
+
+
+def current_for(connection: Connection, kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows in force from the first to the last day of some offered rows."""
+    return current(connection, kind, *_days_of(kind, rows))
+
+
 def names(connection: Connection, kind: Kind) -> list[str]:
     """Every value of the kind's first key column: all entities, all points or all meters."""
     query = sql.SQL("select distinct {} from {}").format(sql.Identifier(kind.key[0]), sql.Identifier(kind.table))
@@ -67,8 +77,7 @@ def day_ahead_prices(connection: Connection, first: date, last: date) -> list[in
 def save(journal: Journal, kind: Kind, rows: pl.DataFrame, origin: Origin) -> ClassifiedRows:
     connection = journal.connection
     lock(connection, f"kind {kind.name}")
-    days = rows["date"].unique().to_list() if "date" in kind.key else []
-    stored = history(connection, kind, min(days, default=date.min), max(days, default=date.max))
+    stored = history(connection, kind, *_days_of(kind, rows))
     result = classify_rows(kind, rows, stored, correcting=origin.reason is not None)
     keep_conflicts(connection, kind, result.conflicts, origin)
     written = pl.concat([result.new, result.corrections]).select(list(kind.schema))
@@ -88,6 +97,17 @@ def _ranges(kind: Kind, rows: pl.DataFrame) -> list[tuple[date, date]]:
         starts = rows["valid_from"].dt.convert_time_zone(ZONE_NAME).dt.date()
         return [(min(starts.fill_null(date.min)), date.max)]
     return [ALWAYS]
+
+
+def days_reached(connection: Connection, kind: Kind, day: date) -> tuple[date, date]:
+    """The first and last days that a day's rows bear on, given what else is stored."""
+    before, after = _BEARS_ON.get(kind.name, (0, 0))
+    outage = "select exists (select from schedules where date = %s and outage)"
+    if (kind.name == "prices" and day_ahead_prices(connection, day + DAY, day + DAY)) or (
+        kind.name == "schedules" and not scalar(connection, outage, [day])
+    ):
+        after = 0
+    return day - before * DAY, day + after * DAY
 
 
 def _subjects(kind: Kind, rows: pl.DataFrame) -> list[str] | None:

@@ -1,8 +1,8 @@
 """Imports files: read, check against what is stored, and save, all or nothing."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -12,33 +12,26 @@ from santulan.errors import InvalidFile, Problem, Refusal
 from santulan.files.layouts.remarks import TOTAL, skipped_rows_note
 from santulan.files.parsed import Parsed, ReadOptions
 from santulan.files.reader import read_batches
+from santulan.files.summary import Summary
 from santulan.kinds import KINDS
 from santulan.kinds.inputs import READINGS
 from santulan.kinds.model import Kind
 from santulan.site import Site
-from santulan.store import inputs, readings
+from santulan.store import differences, inputs, readings, runs
 from santulan.store.changes import Journal
 from santulan.store.conflicts import Counts, describe_columns
+from santulan.store.runs import Statement
 from santulan.tables import Table
+from santulan.text import one_line
+from santulan.units import indian
+from santulan.workflows import corrections
+from santulan.workflows.imported import Imported
 from santulan.workflows.subjects import SUBJECTS
+
+__all__ = ["IMPORTS", "STEPS", "Imported", "import_files", "kinds_table"]
 
 STEPS = {name: steps for subject in SUBJECTS for name, steps in subject.imports.items()}
 IMPORTS = {name: kind.about for name, kind in KINDS.items()} | {n: s.about for n, s in STEPS.items() if s.about}
-
-
-@dataclass
-class Imported:
-    counts: dict[tuple[str, str], Counts] = field(default_factory=dict)  # By file and kind.
-    skipped: list[Problem] = field(default_factory=list)
-    notes: list[str] = field(default_factory=list)
-
-    @property
-    def total(self) -> Counts:
-        return sum(self.counts.values(), Counts())
-
-    def table(self, title: str) -> Table:
-        rows = [{"file": file, "kind": kind, **vars(counts)} for (file, kind), counts in self.counts.items()]
-        return Table("import", title, pl.DataFrame(rows))
 
 
 class _DryRun(Exception):
@@ -54,9 +47,17 @@ def import_files(
     dry_run: bool = False,
     skip_invalid: bool = False,
     options: ReadOptions | None = None,
+    progress: Callable[[Imported], None] | None = None,
+    permit: Callable[[Kind, Parsed], None] | None = None,
 ) -> Imported:
+    """Import files of one kind. A dry run does the same work, gives the same result, and then stores nothing.
+
+    `progress` is called with the result so far, after each part of a file. `permit` sees each part as soon as it is
+    read, and may refuse the import.
+    """
     if name not in IMPORTS:
         raise Refusal(f"{name!r} is not a kind of file: the kinds are {', '.join(IMPORTS)}")
+    reason = reason and one_line(reason)
     if reason is not None and not reason.strip():
         raise Refusal("the reason is blank: say why these values replace the stored ones")
     imported = Imported()
@@ -64,16 +65,42 @@ def import_files(
         work = Importing(site, journal.connection, options or ReadOptions(), reason, skip_invalid)
         for path in paths:
             for kind, read in _read(work, name, path):
-                parsed = _without_totals(work, kind, read)
-                rows = _valid_rows(work, kind, parsed, imported)
-                counts = _save(work, journal, kind, rows, Path(parsed.file).name)
+                if permit:
+                    permit(kind, read)
+                parsed = _valid_rows(work, kind, _without_totals(work, kind, read), imported)
                 key = parsed.file, kind.name
-                imported.counts[key] = imported.counts.get(key, Counts()) + counts
+                imported.counts[key] = imported.counts.get(key, Counts()) + _save(work, journal, kind, parsed, imported)
+                imported.summaries.setdefault(key, Summary(kind)).add(parsed)
                 notes = [f"{parsed.file}: {note}" if len(paths) > 1 else note for note in parsed.notes]
                 imported.notes += [note for note in notes if note not in imported.notes]
+                if progress:
+                    progress(imported)
+        _describe_effects(work, journal, imported)
         if dry_run:
             raise _DryRun
     return imported
+
+
+def _describe_effects(work: Importing, journal: Journal, imported: Imported) -> None:
+    issued = runs.statements(work.connection) if journal.changes else []
+    affected: set[Statement] = set()
+    for change in journal.changes:
+        if change.kind in KINDS:
+            imported.corrected.add(differences.replaced_values(work.connection, KINDS[change.kind], change))
+        affected.update(corrections.statements_affected(work.connection, change, issued))
+    imported.affected = [statement for statement in issued if statement in affected]
+    total = imported.total
+    # Readings that are missing are entered with a reason too, so new ones are no surprise.
+    by_hand = total.new and any(kind == READINGS.name for _, kind in imported.counts)
+    if work.reason is not None and not (total.corrected or imported.corrected.count or by_hand):
+        cause = "no row has the key of a stored row with another value" if total.new else "every value is as stored"
+        imported.warnings.insert(0, f"--reason corrected nothing: {cause}")
+    if count := total.conflicting:
+        rows = "1 row differs" if count == 1 else f"{indian(count)} rows differ"
+        imported.warnings.append(
+            f"{rows} from values that came first, which remain in force. Import again with --reason to correct them"
+        )
+    imported.warnings = list(dict.fromkeys(imported.warnings))
 
 
 def _read(work: Importing, name: str, path: Path) -> Iterable[tuple[Kind, Parsed]]:
@@ -84,7 +111,7 @@ def _read(work: Importing, name: str, path: Path) -> Iterable[tuple[Kind, Parsed
 
 
 def _without_totals(work: Importing, kind: Kind, parsed: Parsed) -> Parsed:
-    """A sound row named Total is a record only if that name is stored, or the row names something else too."""
+    """A valid row named Total is a record only if that name is stored, or the row names something else too."""
     naming = [field for field in kind.fields if field.required and field.type in ("name", "choice")]
     if not naming:
         return parsed
@@ -102,22 +129,28 @@ def _without_totals(work: Importing, kind: Kind, parsed: Parsed) -> Parsed:
     )
 
 
-def _valid_rows(work: Importing, kind: Kind, parsed: Parsed, imported: Imported) -> pl.DataFrame:
-    rows, found = _known_rows(work, kind, parsed)
+def _valid_rows(work: Importing, kind: Kind, parsed: Parsed, imported: Imported) -> Parsed:
+    parsed, found = corrections.keep_absent_columns(work.connection, kind, parsed)
+    if complete := STEPS.get(kind.name, Steps()).complete:
+        completed = complete(work, parsed)
+        imported.warnings += [note for note in completed.notes if note not in parsed.notes]
+        parsed = replace(completed, notes=parsed.notes)
+    rows, unknown = _known_rows(work, kind, parsed)
+    found += unknown
     if work.reason is not None and not kind.fills:
         rows, disputed = _undisputed_rows(kind, parsed.file, rows)
         found += disputed
     if check := STEPS.get(kind.name, Steps()).check:
         # Several records may come from one row of a file, so a check sees them numbered singly.
         numbered = rows.with_columns(row=pl.int_range(1, pl.len() + 1))
-        unsound = list(check(work, replace(parsed, rows=numbered)))
-        found += [replace(problem, row=problem.row and rows["row"][problem.row - 1]) for problem in unsound]
-        rows = rows.filter(~numbered["row"].is_in([problem.row or 0 for problem in unsound]))
+        invalid = list(check(work, replace(parsed, rows=numbered)))
+        found += [replace(problem, row=problem.row and rows["row"][problem.row - 1]) for problem in invalid]
+        rows = rows.filter(~numbered["row"].is_in([problem.row or 0 for problem in invalid]))
     found = sorted(dict.fromkeys(found), key=lambda problem: problem.row or 0)
     if found and not work.skip_invalid:
         raise InvalidFile(found)
     imported.skipped += [*parsed.problems, *found]
-    return rows
+    return replace(parsed, rows=rows)
 
 
 def _undisputed_rows(kind: Kind, file: str, rows: pl.DataFrame) -> tuple[pl.DataFrame, list[Problem]]:
@@ -149,14 +182,21 @@ def _known_rows(work: Importing, kind: Kind, parsed: Parsed) -> tuple[pl.DataFra
     return rows, found
 
 
-def _save(work: Importing, journal: Journal, kind: Kind, rows: pl.DataFrame, file: str) -> Counts:
-    origin = work.site.origin(file, work.reason)
+def _save(work: Importing, journal: Journal, kind: Kind, parsed: Parsed, imported: Imported) -> Counts:
+    origin = work.site.origin(Path(parsed.file).name, work.reason)
     if kind is READINGS:
-        ids = readings.meter_ids(work.connection)
-        return readings.save(journal, rows.join(ids, on="meter", maintain_order="left"), origin)
-    result = inputs.save(journal, kind, rows, origin)
-    if saved := STEPS.get(kind.name, Steps()).saved:
-        saved(work, result)
+        rows = parsed.rows.join(readings.meter_ids(work.connection), on="meter", maintain_order="left")
+        counts = readings.save(journal, rows, origin)
+        if counts.conflicting:
+            imported.conflicting.add(differences.conflicting_readings(work.connection, rows))
+        return counts
+    result, steps = inputs.save(journal, kind, parsed.rows, origin), STEPS.get(kind.name, Steps())
+    if steps.saved:
+        steps.saved(work, result)
+    if result.conflicts.height:
+        values = differences.differing_values(kind, result.conflicts)
+        imported.conflicting.add(values.drop_nulls("new") if kind.fills else values)
+    imported.warnings += corrections.hidden_rows(kind, result) + corrections.names_differing_in_case(kind, result)
     return result.counts
 
 

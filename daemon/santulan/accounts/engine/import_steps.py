@@ -28,13 +28,15 @@ class Importing:
 @dataclass(frozen=True)
 class Steps:
     """`read` replaces the table reader, and may give several kinds from one file; `about` then describes the file.
-    `check` names rows that are unsound beside what is stored. `saved` acts on the rows that were stored.
+    `check` names rows that are invalid beside what is stored. `saved` acts on the rows that were stored.
+    `complete` comes before `check`. It fills blank cells from what is stored, and the notes that it adds are warnings.
     """
 
     read: Callable[[Importing, Path], Iterable[tuple[Kind, Parsed]]] | None = None
     check: Callable[[Importing, Parsed], Iterable[Problem]] | None = None
     saved: Callable[[Importing, ClassifiedRows], None] | None = None
     about: str = ""
+    complete: Callable[[Importing, Parsed], Parsed] | None = None
 
 
 def problems(parsed: Parsed, broken: pl.Expr, header: str, cause: pl.Expr | str) -> list[Problem]:

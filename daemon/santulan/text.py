@@ -1,0 +1,29 @@
+"""Keeps control characters in users' text away from terminals and files."""
+
+import re
+
+from santulan.errors import Refusal
+
+# Control characters, line separators and the marks that reverse text.
+CONTROL = r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
+# The same, without the tab and the line breaks.
+CONTROL_IN_LINES = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
+
+
+def one_line(text: str) -> str:
+    """Replace each control character with a space."""
+    return re.sub(CONTROL, " ", text)
+
+
+def safe_lines(text: str) -> str:
+    """Replace each control character with a space, but keep tabs and line feeds."""
+    return re.sub(rf"{CONTROL_IN_LINES}|\r(?!\n)", " ", text)
+
+
+def checked_name(name: str) -> str:
+    """Return the name of the person who acts, or refuse one that is unfit for the record."""
+    if not any(map(str.isalnum, name)):
+        raise Refusal("the operator's name is blank: give a name with --as, or leave it out to use the login")
+    if re.search(CONTROL, name):
+        raise Refusal("the operator's name holds a line break or another control character: take it out")
+    return name.strip()
