@@ -1,0 +1,1 @@
+"""The checks that an officer makes before signing a statement."""
