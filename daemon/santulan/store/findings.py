@@ -8,6 +8,7 @@ from psycopg import sql
 
 from santulan.blocks import BLOCK, ZONE_NAME, Period
 from santulan.kinds.model import Kind
+from santulan.kinds.protocols import POLLED
 from santulan.store.changes import Origin
 from santulan.store.conflicts import describe_columns
 from santulan.store.database import Connection
@@ -66,11 +67,11 @@ def rejected(connection: Connection, day: Period) -> pl.DataFrame:
                (array_agg(reason order by received_at desc, reason))[1], count(*)
         from rejected where received_at >= %s and received_at < %s
         and not (cause in ('misaligned', 'future') and meter in (select meter from meter_ids))
-        and not (cause = 'bad_payload' and driver = 'modbus')
+        and not (cause = 'bad_payload' and driver = any(%s))
         group by 1, 2, 3 order by 3, 1, 2
     """
     schema = {"meter": pl.String, "origin": pl.String, "block": pl.Int16, "reason": pl.String, "messages": pl.Int64}
-    return read_frame(connection, query, [day.start, BLOCK.seconds, day.start, day.end], schema)
+    return read_frame(connection, query, [day.start, BLOCK.seconds, day.start, day.end, list(POLLED)], schema)
 
 
 def conflicts(connection: Connection, day: date) -> pl.DataFrame:
