@@ -56,20 +56,26 @@ def price(
 
 def verify(
     context: typer.Context,
-    zips: Annotated[list[Path], typer.Argument(metavar="ZIP...", help="WRPC's weekly deviation accounts.")],
-    classes: Annotated[Path, typer.Option(help="A table of entity and class.")],
+    zips: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="WRPC's weekly zips, or tables of blocks with billed_rs.")
+    ],
+    classes: Annotated[Path | None, typer.Option(help="A table of entity and class, which a zip needs.")] = None,
     pack: RulesOption = "cerc-2024",
     tolerance_paise: Annotated[int, typer.Option(min=0, max=10**12, help="A block this near its bill agrees.")] = 100,
     blocks: Annotated[bool, typer.Option("--blocks", help="List each differing block.")] = False,
     form: FormatOption = None,
     out: OutOption = None,
 ) -> None:
-    """Reprice published regional accounts and list where the bill differs. Exits 1 if it does."""
+    """Reprice regional accounts or your own old bills, and list where the bill differs. Exits 1 if it does."""
     from santulan.accounts.deviation import verify as checking
 
+    if classes is None and any(map(checking.is_regional_account, zips)):
+        raise typer.BadParameter("a regional account states no classes: give a table of them", param_hint="--classes")
     with show_progress("Repricing the accounts"):
         found = checking.verify(zips, classes, rule_book(context), pack, tolerance_paise)
     emit(checking.tables(found, each_block=blocks), form, out)
+    for note in found.notes:
+        warn(note)
     if unpriced := found.blocks["unpriced"].count():
         warn(f"{unpriced} of {found.blocks.height} blocks are unpriced, and so were not checked")
     if found.differing.height:
@@ -128,10 +134,33 @@ def list_packs(context: typer.Context, form: FormatOption = None, out: OutOption
     emit([Table("packs", "Rule packs", pl.DataFrame(rows, schema=schema, orient="row"))], form, out)
 
 
+def check_rules(
+    context: typer.Context,
+    pack: Annotated[str, typer.Argument(metavar="PACK", help="A pack's name, or the path of a .toml file.")],
+    form: FormatOption = None,
+    out: OutOption = None,
+) -> None:
+    """Run a pack's worked examples, and see that its limits and tables fit. Exits 1 if anything fails."""
+    from santulan.workflows.pack_check import check_pack, with_pack_file
+
+    book = rule_book(context)
+    if pack.endswith(".toml"):
+        book, pack = with_pack_file(book, Path(pack)), Path(pack).stem
+    checked = check_pack(book, pack)
+    emit([checked.examples], form, out)
+    for fault in checked.faults:
+        warn(fault)
+    if checked.examples.rows.is_empty():
+        warn(f"pack {pack} has no worked examples, so its figures were not checked: add an [[examples.block]]")
+    if not checked.passed:
+        raise typer.Exit(1)
+
+
 def register(app: typer.Typer) -> None:
     app.command()(price)
     app.command()(verify)
     rules = typer.Typer(help="The rule packs and their values.", no_args_is_help=True, rich_markup_mode=None)
     rules.command("show")(show_rules)
     rules.command("list")(list_packs)
+    rules.command("check")(check_rules)
     app.add_typer(rules, name="rules")

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from datetime import date
 from functools import cache
 from importlib.resources import files
@@ -57,6 +58,22 @@ class RuleBook:
             self._packs[name] = build(name, file, parent, lender)
         return self._packs[name]
 
+    def valid_packs(self) -> list[Pack]:
+        """Every pack that loads. A broken pack stops only the work that needs it."""
+        packs = []
+        for name in self.names:
+            with suppress(Refusal):
+                packs.append(self.pack(name))
+        return packs
+
+    def added_classes(self) -> list[str]:
+        """The classes that any pack adds to the built-in ones."""
+        return sorted({name for pack in self.valid_packs() for name in pack.classes})
+
+    def base_class(self, pack: str, entity_class: str) -> str:
+        """The built-in class that a class counts as."""
+        return self.pack(pack).classes.get(entity_class, entity_class)
+
     def covers(self, pack: str, day: date) -> bool:
         return self.pack(pack).first <= day <= self.pack(pack).last
 
@@ -96,6 +113,9 @@ class RuleBook:
     def used(self) -> list[Rule]:
         return sorted(self._used.values(), key=lambda r: (r.pack, r.key, r.first, r.entity or ""))
 
+    def source(self, name: str) -> str:
+        return self._sources[name]
+
     def sources(self) -> dict[str, str]:
         """The text of every pack opened so far."""
         return {name: self._sources[name] for name in sorted(self._packs)}
@@ -104,6 +124,8 @@ class RuleBook:
         """Changes when a value or basis in force between these dates does, and not for other edits."""
         digest = hashlib.sha256()
         for name in sorted(packs):
+            if name in self._sources and (classes := self.pack(name).classes):
+                digest.update(repr((name, sorted(classes.items()))).encode())
             for key, rules in sorted(self.pack(name).rules.items()) if name in self._sources else ():
                 for rule in rules:
                     if rule.first <= last and rule.last >= first:

@@ -27,6 +27,15 @@ class Rules:
     entity_class: str = ""
     entity: str | None = None
 
+    @property
+    def base_class(self) -> str:
+        return self.book.base_class(self.pack, self.entity_class)
+
+    def record_use(self, *keys: str) -> None:
+        """Count these rules as used, so that the statement lists any of them that is assumed."""
+        for key in keys:
+            self.get(key)
+
     def peek(self, key: str) -> Any:
         """The value, or None, without counting it as used."""
         rule = self.book.peek(self.pack, key, self.day, self.entity)

@@ -1,8 +1,7 @@
 """Reads one pack's TOML into dated rules, and refuses gaps, overlaps and unknown keys by name."""
 
-import difflib
 import tomllib
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from functools import cache, lru_cache
@@ -13,8 +12,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from santulan.blocks import DAY
 from santulan.errors import Refusal, describe
-from santulan.rules.keys import KEYS
+from santulan.rules.keys import KEYS, value_type
 from santulan.rules.model import Entry, PackFile, Rule
+from santulan.rules.names import check_classes, check_names, hint
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Pack:
     first: date
     last: date
     rules: dict[str, list[Rule]]
+    classes: dict[str, str] = field(default_factory=dict)  # As in a pack's file, with the inherited classes.
 
 
 @lru_cache(maxsize=64)
@@ -70,29 +71,29 @@ def build(name: str, file: PackFile, parent: Pack | None, lender: Pack | None) -
                 inherited.setdefault(key, []).insert(0, borrowed)
     for key in file.confirm:
         if key not in inherited:
-            raise Refusal(f"pack {name}: confirms {key}, which it does not inherit{_hint(key)}")
+            raise Refusal(f"pack {name}: confirms {key}, which it does not inherit{hint(key)}")
         inherited[key] = [replace(r, basis="confirmed") if r.basis == "assumed" else r for r in inherited[key]]
     for key, entries in file.rules.items():
         inherited[key] = _dated(name, key, entries, first, last) + inherited.get(key, [])
     for key, rules in inherited.items():
         _refuse_gap(name, key, rules, first, last)
-    return Pack(name, file.title or (parent.title if parent else name), first, last, inherited)
-
-
-def _hint(key: str) -> str:
-    close = difflib.get_close_matches(key, KEYS, n=1)
-    return f": did you mean {close[0]}?" if close and close[0] != key else ""
+    lent_classes = lender.classes if lender else {}
+    classes = {new: base for new, base in lent_classes.items() if f"deviation.treatment.{new}" in inherited}
+    classes |= (parent.classes if parent else {}) | file.classes
+    check_classes(name, file.classes)
+    check_names(name, inherited, file.rules, classes)
+    return Pack(name, file.title or (parent.title if parent else name), first, last, inherited, classes)
 
 
 @cache
 def adapter(key: str) -> TypeAdapter[Any]:
-    return TypeAdapter(KEYS[key])
+    return TypeAdapter(value_type(key))
 
 
 def _dated(name: str, key: str, entries: list[Entry], first: date, last: date) -> list[Rule]:
     """An entry with no `to` runs until the next entry for the same entity, or to the pack's end."""
-    if key not in KEYS:
-        raise Refusal(f"pack {name}: unknown key {key}{_hint(key)}")
+    if value_type(key) is None:
+        raise Refusal(f"pack {name}: unknown key {key}{hint(key)}")
     rules = []
     for entity in dict.fromkeys(entry.entity for entry in entries):
         series = sorted((e for e in entries if e.entity == entity), key=lambda e: e.first or first)

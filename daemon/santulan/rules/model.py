@@ -4,15 +4,14 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
+
+from santulan.rules.examples import Examples
+from santulan.rules.shape import Shape
+
+__all__ = ["Basis", "Entry", "PackFile", "Rule", "Shape", "StandIn"]
 
 Basis = Literal["text", "practice", "secondary", "assumed", "confirmed"]
-
-
-class Shape(BaseModel):
-    """Base of every structured value in a pack: an unknown key is an error."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class Entry(Shape):
@@ -40,7 +39,10 @@ class PackFile(Shape):
     first: date | None = Field(None, alias="from")
     last: date | None = Field(None, alias="to")
     confirm: tuple[str, ...] = ()
-    rules: dict[str, list[Entry]] = {}
+    rules: dict[str, list[Entry]] = Field(default_factory=dict)
+    # Each class that the pack adds, and the built-in class that it counts as.
+    classes: dict[str, str] = Field(default_factory=dict)
+    examples: Examples = Examples()
 
 
 @dataclass(frozen=True)

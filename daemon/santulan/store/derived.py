@@ -39,3 +39,7 @@ def save_entity_days(connection: Connection, day: date, rows: pl.DataFrame) -> N
     lock(connection, f"entity days {day}")
     connection.execute("delete from entity_days where date = %s", [day])
     write_frame(connection, "entity_days", rows)
+
+
+def delete_entity_days(connection: Connection, days: list[date]) -> None:
+    connection.execute("delete from entity_days where date = any(%s::date[])", [days])

@@ -6,7 +6,7 @@ python oracle.py FILE PACK.
 
 import csv
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import ROUND_FLOOR, ROUND_HALF_UP, Decimal, getcontext
 
@@ -32,6 +32,8 @@ class Block:
     day_ahead_price: Decimal | None = None
     capacity: Decimal | None = None
     outage: bool = False
+    plant: str | None = None  # "pumped" for storage; "thermal", "storage", "solar" or "wind" for infirm power.
+    gaming_percent: Decimal | None = None
 
     @property
     def deviation(self):
@@ -125,21 +127,33 @@ def wind_or_solar_limits(b):
     return [percent(share, base) for share in ([5, 10] if b.kind == "solar" else [10, 15])]
 
 
+def infirm_2024(b, outage_run):
+    if b.long and b.h > 5005:
+        return ZERO
+    if b.schedule > 0 and b.day >= date(2024, 12, 23):
+        return cerc_2024(replace(b, kind=b.plant if b.plant in ("solar", "wind") else "seller"), outage_run)
+    if b.deviation < 0:
+        return to(b.deviation * (b.day_ahead_price if b.reference_rate is None else b.reference_rate) * 10, 2)
+    since, cap = {"thermal": (date(2025, 7, 1), 286), "storage": (date(2026, 8, 31), 200)}.get(b.plant, (date.max, 0))
+    return to(b.deviation * min(b.normal_rate, cap) * 10, 2) if b.day >= since else ZERO
+
+
 def cerc_2024(b, outage_run):
     size, schedule, long = abs(b.deviation), abs(b.schedule), b.long
     if b.buyer:
         return rupees(size, buyer_limits(b), buyer_percents(b.h, long), b.normal_rate, 4)
     if b.kind == "inter-regional":
         return to(b.deviation * b.normal_rate * 10, 2)
-    if b.kind == "embedded" or (b.kind == "infirm" and b.deviation >= 0):
+    if b.kind == "embedded":
         return ZERO
+    if b.kind == "infirm":
+        return infirm_2024(b, outage_run)
     plain = to(b.deviation * b.reference_rate * 10, 2)
-    if (
-        b.kind in ("seller-flat", "infirm")
-        or 1 <= outage_run <= 8
-        or (b.kind == "seller" and schedule == 0 and not long)
-    ):
+    if b.kind == "seller-flat" or 1 <= outage_run <= 8 or (b.kind == "seller" and schedule == 0 and not long):
         return plain
+    if b.plant == "pumped" and b.schedule < 0 and b.day < date(2026, 4, 1):
+        limits = [percent(10, b.capacity), percent(15, b.capacity)]
+        return rupees(size, limits, [100, 90, 0] if long else [-100, -110, -200], b.reference_rate)
     if b.kind in ("seller", "storage"):
         limits = [min(percent(10, abs(b.schedule + b.ancillary)), mw(100))]
         if b.kind == "seller" and (schedule == 0 or (b.schedule < 0 and not long and size > schedule)):
@@ -226,6 +240,12 @@ def price(blocks, pack):
         else:
             charges.append(cerc_2019(b, b.day) if pack == "cerc-2019" else wberc_2020(b))
     return charges
+
+
+def after_gaming(b, base, disallowed, additional):
+    """An order on gaming disallows its share of what the block would still receive."""
+    left = max(base - disallowed + additional, ZERO)
+    return base, disallowed + to(percent(b.gaming_percent or 0, left), 2), additional
 
 
 def run_lengths(blocks, day):

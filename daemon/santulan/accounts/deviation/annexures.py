@@ -119,6 +119,16 @@ def table_c(shares: pl.DataFrame) -> Table:
     return Table("C", "Table C: sign-change charge", rows, _C, ["share_rs"], notes=[note])
 
 
+def empty_table_d() -> Table:
+    """For a report on entities that have no reactive charge, so that the reader learns why."""
+    note = (
+        "No reactive charge was worked out. One is due only at a point that has a nominal voltage and reactive data, "
+        "and that connects the entity to GRID or ISTS. An entity that is connected only through another entity is "
+        "charged if its pack sets reactive.embedded_entities."
+    )
+    return Table("D", "Table D: reactive charges", pl.DataFrame(schema=dict.fromkeys(_D, pl.String)), _D, notes=[note])
+
+
 def tables_d(reactive: pl.DataFrame, registers: pl.DataFrame) -> Iterator[Table]:
     """One table for each entity and point. A point charged from daily registers has one row, with no block."""
     high, low = pl.col("high_drawn_varh"), pl.col("low_drawn_varh")

@@ -4,12 +4,15 @@ import polars as pl
 
 from santulan.accounts.deviation.daily import DAILY, DEPENDS
 from santulan.accounts.deviation.load import gaming_in_time
+from santulan.accounts.deviation.load_pooling import load_agencies
 from santulan.accounts.engine.account import Account, Frames, NotApplicable, Result
 from santulan.accounts.engine.nil_revision import nil_once_issued
 from santulan.accounts.engine.settle import settle
 from santulan.blocks import Period
+from santulan.calc.deviation.pooling import by_billed_party
 from santulan.calc.deviation.price import price
 from santulan.kinds.inputs import GAMING
+from santulan.kinds.pooling import POOLING_STATIONS
 from santulan.rules.book import RuleBook
 from santulan.site import Site
 from santulan.store import inputs as stored_inputs
@@ -33,7 +36,9 @@ def _load(site: Site, period: Period) -> Frames:
     days = [settle(site, DAILY, Period.of("day", day)) for day in orders["date"].unique().sort()]
     with site.database.connection() as connection:
         blocks = pl.concat(runs.frame(connection, day.run_id, runs.INPUT + "blocks") for day in days)
-    return {"blocks": blocks.join(orders, on=_KEY[:2], how="semi").sort(_KEY), "orders": orders.sort(_KEY)}
+        agencies = load_agencies(connection, period.days)
+    blocks = blocks.join(orders, on=_KEY[:2], how="semi").sort(_KEY)
+    return {"blocks": blocks, "orders": orders.sort(_KEY), "agencies": agencies}
 
 
 def _compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
@@ -49,7 +54,8 @@ def _compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
         ordered_rs=decimals("total_paise", 2),
         adjustment_rs=decimals("adjustment_paise", 2),
     )
-    sums = rows.group_by("entity", maintain_order=True).agg(pl.col("adjustment_paise").sum(), pl.col("rules").last())
+    billed = by_billed_party(rows, inputs.get("agencies"))
+    sums = billed.group_by("entity", maintain_order=True).agg(pl.col("adjustment_paise").sum(), pl.col("rules").last())
     unpriced = rows.drop_nulls("unpriced").select(*_KEY, "unpriced")
     return Result(
         [Table("gaming", _TITLE, shown, _HEADINGS, ["adjustment_rs"])],
@@ -58,4 +64,6 @@ def _compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
     )
 
 
-LATE_GAMING = nil_once_issued(Account("gaming", _TITLE, "week", DEPENDS, _load, _compute, ledger="deviation", key=_KEY))
+LATE_GAMING = nil_once_issued(
+    Account("gaming", _TITLE, "week", (*DEPENDS, POOLING_STATIONS.name), _load, _compute, ledger="deviation", key=_KEY)
+)

@@ -1,5 +1,7 @@
 """Prices a user's table of blocks, with no database."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
@@ -10,11 +12,18 @@ from santulan.errors import InvalidFile, Problem
 from santulan.files.limits import MAX_PROBLEMS
 from santulan.files.parsed import Parsed, listed
 from santulan.files.reader import read_kind
+from santulan.kinds.classes import with_classes
 from santulan.kinds.inputs import PRICE_BLOCKS
+from santulan.kinds.model import Field, Kind, rate
 from santulan.rules.book import RuleBook
 from santulan.tables import Table
 from santulan.units import decimals
 
+# The rules that put another price in place of a missing one, and what a reader is told when one is used.
+FALLBACKS = {
+    "deviation.last_block_price_stands": "a missing market price was taken from the same block of an earlier day",
+    "deviation.day_ahead_for_reference": "the day-ahead price was used for want of a reference rate",
+}
 _HEADINGS = {
     "entity": "Entity",
     "date": "Date",
@@ -37,15 +46,27 @@ _HEADINGS = {
 
 def price_file(path: Path, pack: str, book: RuleBook) -> tuple[pl.DataFrame, list[str]]:
     """The file's blocks, priced and in its order, and what the reader noted about the file."""
-    book.pack(pack)
-    parsed = read_kind(path, PRICE_BLOCKS)
+    parsed = read_kind(path, blocks_kind(book, pack))
+    return price_rows(parsed, pack, book), parsed.notes
+
+
+def blocks_kind(book: RuleBook, pack: str, more: Sequence[Field] = ()) -> Kind:
+    """The columns of a table of blocks, with the classes that this pack adds."""
+    kind = with_classes(PRICE_BLOCKS, book.pack(pack).classes)
+    return replace(kind, fields=(*kind.fields, rate("real_time_price"), rate("ancillary_price"), *more))
+
+
+def price_rows(parsed: Parsed, pack: str, book: RuleBook) -> pl.DataFrame:
+    """Price the rows of a file. A missing price may come from any earlier day of that file, if the pack allows it."""
     _refuse_ambiguity(parsed)
-    blocks = _with_earlier_price(parsed.rows).with_columns(rules=pl.lit(pack))
-    return deviation.price(blocks, book), parsed.notes
+    blocks = _with_earlier_price(parsed.rows)
+    if "deviation.last_block_price_stands" in book.pack(pack).rules:
+        blocks = _with_last_block_prices(blocks)
+    return deviation.price(blocks.with_columns(rules=pl.lit(pack)), book)
 
 
 def _refuse_ambiguity(parsed: Parsed) -> None:
-    """A block stands once, and an entity keeps one class through a day."""
+    """A block may appear only once, and an entity keeps one class through a day."""
     days = parsed.rows.group_by("entity", "date").agg(
         odd=(pl.col("block").n_unique() < pl.len()) | (pl.col("class").n_unique() > 1)
     )
@@ -77,6 +98,16 @@ def _with_earlier_price(blocks: pl.DataFrame) -> pl.DataFrame:
         "date", earlier_day_ahead_price_millipaise=pl.when(price.is_null()).then(price.forward_fill())
     )
     return blocks.join(earlier, "date", how="left", maintain_order="left")
+
+
+def _with_last_block_prices(blocks: pl.DataFrame) -> pl.DataFrame:
+    """Add each market's last price for the same entity and block, where only some rows have that price."""
+    markets = {name.removeprefix("last_"): name for name in deviation.LAST_PRICES}
+    return blocks.with_columns(
+        pl.col(price).forward_fill().over("entity", "block", order_by="date").alias(last)
+        for price, last in markets.items()
+        if price in blocks and 0 < blocks[price].null_count() < blocks.height
+    )
 
 
 def _rupees(*names: str) -> list[pl.Expr]:
@@ -139,6 +170,9 @@ def cautions(priced: pl.DataFrame, book: RuleBook) -> list[str]:
         )
     if any(rule.key == "sign_change.method" and rule.value == "regional-share" for rule in used):
         found.append("no sign-change charge is included: it is a share of the regional account's, which `settle` adds")
+    found += [f"in some blocks, {text}" for key, text in FALLBACKS.items() if any(rule.key == key for rule in used)]
+    if secondary := len({rule.key for rule in used if rule.basis == "secondary"}):
+        found.append(f"{secondary} of the values used rest on secondary sources, and not on the regulation's own text")
     if assumed := sorted({rule.key for rule in used if rule.basis == "assumed"}):
         command = f"santulan rules show {priced['rules'][0]} --assumed"
         found.append(f"assumed values were used, which `{command}` shows: {listed(assumed, 4)}")

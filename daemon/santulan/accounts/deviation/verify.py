@@ -1,14 +1,19 @@
-"""Reprices published regional accounts, and says where and probably why the bill differs."""
+"""Reprices regional accounts or a centre's old bills, and says where and probably why the bill differs."""
 
+import zipfile
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
 
+from santulan.accounts.deviation.price_file import blocks_kind, price_rows
 from santulan.calc.deviation import price as deviation
 from santulan.errors import Refusal
 from santulan.files.formats.wrpc import Account, read_account
+from santulan.files.parsed import Parsed
+from santulan.files.reader import read_kind
+from santulan.kinds.model import Check, money
 from santulan.rules.book import RuleBook
 from santulan.tables import Table
 from santulan.units import decimals, divide, rupees, wide
@@ -43,15 +48,54 @@ class Verification:
     blocks: pl.DataFrame
     differing: pl.DataFrame
     tolerance_paise: int
+    notes: Sequence[str] = ()  # What the reader noted about the files.
 
 
 def verify(
-    zips: Sequence[Path], classes: Path, book: RuleBook, pack: str = PACK, tolerance_paise: int = ONE_RUPEE
+    zips: Sequence[Path], classes: Path | None, book: RuleBook, pack: str = PACK, tolerance_paise: int = ONE_RUPEE
 ) -> Verification:
-    blocks = pl.concat(compare(read_account(path, classes), book, pack) for path in zips)
+    """`zips` may be regional accounts, which need `classes`, or plain tables of blocks with their billed rupees."""
+    parts, notes = [], []
+    for path in map(Path, zips):
+        if not is_regional_account(path):
+            parsed = read_billed_blocks(path, book, pack)
+            parts.append(_with_differences(price_rows(parsed, pack, book)))
+            notes += parsed.notes
+        elif classes is None:
+            raise Refusal(f"{path.name} does not state the classes of its entities: give a table of them")
+        else:
+            parts.append(compare(read_account(path, classes), book, pack))
+    blocks = pl.concat(parts, how="diagonal_relaxed")
     for entity, day, _ in blocks.select(_KEY).filter(pl.struct(_KEY).is_duplicated()).head(1).rows():
         raise Refusal(f"two of the accounts hold {entity} on {day}: give each week once")
-    return Verification(blocks, blocks.filter(_DIFFERENCE.abs() > tolerance_paise), tolerance_paise)
+    return Verification(blocks, blocks.filter(_DIFFERENCE.abs() > tolerance_paise), tolerance_paise, notes)
+
+
+def is_regional_account(path: Path) -> bool:
+    """A workbook is a zip too, so the name decides first."""
+    suffix = path.suffix.lower()
+    return suffix == ".zip" or (not suffix.startswith((".xls", ".ods", ".csv")) and zipfile.is_zipfile(path))
+
+
+def read_billed_blocks(path: Path, book: RuleBook, pack: str) -> Parsed:
+    """A table as `price` takes it, with `billed_rs` (+ receivable), or else with `payable_rs` and `receivable_rs`."""
+    billed, payable, receivable = (pl.col(f"{name}_paise") for name in ("billed", "payable", "receivable"))
+    amounts = [
+        money("billed", required=False, signed=True),
+        *(money(n, required=False) for n in ("payable", "receivable")),
+    ]
+    split = payable.is_not_null() | receivable.is_not_null()
+    net = pl.when(split).then(receivable.fill_null(0) - payable.fill_null(0))
+    checks = (
+        Check("billed_rs", lambda: billed.is_null() & ~split, "is missing: give it, or payable_rs and receivable_rs"),
+        Check("billed_rs", lambda: billed != net, "is not receivable_rs less payable_rs: keep one of the two forms"),
+    )
+    parsed = read_kind(path, replace(blocks_kind(book, pack, amounts), checks=checks))
+    if parsed.rows.is_empty():
+        raise Refusal(f"{path.name} has no blocks, so there is nothing to check")
+    return replace(
+        parsed, rows=parsed.rows.with_columns(billed.fill_null(net)).drop("payable_paise", "receivable_paise")
+    )
 
 
 def compare(account: Account, book: RuleBook, pack: str = PACK) -> pl.DataFrame:
@@ -60,19 +104,19 @@ def compare(account: Account, book: RuleBook, pack: str = PACK) -> pl.DataFrame:
     The bill is joined only after pricing. A block of an entity with no class is unpriced.
     """
     priced = deviation.price(account.blocks.with_columns(rules=pl.lit(pack)), book)
-    return (
-        account.billed.join(priced, _KEY, how="left", maintain_order="left")
-        .with_columns(
-            difference_paise=pl.col("total_paise") - pl.col("billed_paise"),
-            unpriced=pl.when(pl.col("class").is_null()).then(pl.lit("no class")).otherwise("unpriced"),
-        )
-        .with_columns(cause=pl.when(_DIFFERENCE != 0).then(_likely_cause()))
-    )
+    return _with_differences(account.billed.join(priced, _KEY, how="left", maintain_order="left"))
+
+
+def _with_differences(priced: pl.DataFrame) -> pl.DataFrame:
+    return priced.with_columns(
+        difference_paise=pl.col("total_paise") - pl.col("billed_paise"),
+        unpriced=pl.when(pl.col("class").is_null()).then(pl.lit("no class")).otherwise("unpriced"),
+    ).with_columns(cause=pl.when(_DIFFERENCE != 0).then(_likely_cause()))
 
 
 def _likely_cause() -> pl.Expr:
     """A guess from the shape of the difference. It labels a block and never changes its price."""
-    billed, rate = pl.col("billed_paise"), pl.col("rate_millipaise")
+    billed, rate = pl.col("billed_paise"), pl.col("rate_millipaise").fill_null(0)
     plain = divide(wide("deviation_wh") * wide("reference_rate_millipaise"), 10**6)
     at_plain_rate = (wide(billed) - plain).abs() <= 1
     # One step of the rounding, 0.1 kWh, on each of three slices at twice the rate.
@@ -83,6 +127,7 @@ def _likely_cause() -> pl.Expr:
         "injection paid with no capacity or schedule": at_plain_rate & (pl.col("capacity_wh") == 0),
         "rounding": _DIFFERENCE.abs() <= rounding_paise,
         "billed at the plain rate: an unflagged outage?": at_plain_rate,
+        "opposite sign: payable must be negative": (billed + pl.col("total_paise")).abs() <= ONE_RUPEE,
     }
     return pl.coalesce(*(pl.when(fits).then(pl.lit(cause)) for cause, fits in causes.items()), pl.lit("not explained"))
 

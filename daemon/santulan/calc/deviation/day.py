@@ -6,6 +6,7 @@ import polars as pl
 
 from santulan.calc.deviation import reactive
 from santulan.calc.deviation.day_totals import daily
+from santulan.calc.deviation.pooling import record_pooled_rates
 from santulan.calc.deviation.price import price
 from santulan.rules.book import RuleBook
 
@@ -14,6 +15,7 @@ _DAY = ["entity", "date"]
 
 def settle_day(inputs: Mapping[str, pl.DataFrame], book: RuleBook) -> dict[str, pl.DataFrame]:
     """A frame named like an input holds only the columns that pricing added to it, row for row."""
+    record_pooled_rates(inputs["blocks"], book)
     settled = daily(price(inputs["blocks"], book), book, inputs["regional"])
     priced = {
         "blocks": settled.blocks,

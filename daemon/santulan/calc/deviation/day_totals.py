@@ -77,11 +77,12 @@ def _sums(blocks: pl.DataFrame) -> pl.DataFrame:
 
 def _daily_limit(rules: Rules, days: pl.DataFrame) -> pl.DataFrame:
     """Clause (ix): a day that deviates by too much of its schedule pays a share of its base charge."""
-    side = "buyer" if rules.entity_class in BUYERS else "seller" if rules.entity_class in SELLERS else None
+    side = "buyer" if rules.base_class in BUYERS else "seller" if rules.base_class in SELLERS else None
     limit = rules.get(f"deviation.daily_limit.{side}_percent") if side and days["charged"].any() else None
     percent = pl.lit(0)
     if limit is not None:
         over = wide("abs_deviation_wh") * WHOLE_E2 > wide("_compared_wh").abs() * scaled(limit, 2)
-        if days.select(over.any()).item():
+        exempt = "deviation.daily_limit.exempt_classes"
+        if days.select(over.any()).item() and rules.entity_class not in (rules.get(exempt) or ()):
             percent = pl.when(over).then(scaled(rules.value("deviation.daily_limit.charge_percent"), 2)).otherwise(0)
     return days.with_columns(daily_limit_paise=sign_change.payable(pl.col("base_paise"), percent))

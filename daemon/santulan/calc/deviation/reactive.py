@@ -38,7 +38,10 @@ def _priced(rows: pl.DataFrame, book: RuleBook, *, registers: bool) -> pl.DataFr
 
 
 def _charge(rules: Rules, rows: pl.DataFrame, *, registers: bool) -> pl.DataFrame:
-    two_way = rules.value("reactive.form") == "two-way"
+    form = rules.value("reactive.form")
+    if form == "none":
+        return rows.with_columns(rate_millipaise=None, voltage_percent_e2=None, lacks=0, **dict.fromkeys(_AMOUNTS, 0))
+    two_way = form == "two-way"
     rows = _from_registers(rows) if registers else _from_blocks(rules, rows, two_way=two_way)
     drawal, injection = (
         pl.col(f"{way}_harms") - (pl.col(f"{way}_helps") if two_way else 0) for way in ("drawal", "injection")

@@ -1,17 +1,17 @@
-"""Cuts a block's deviation into slices at its volume limits, and gives each slice its percentage of the rate.
+"""Cuts a block's deviation into slabs at its volume limits.
 
 Energy here is in millionths of a Wh (`_uwh`), in which every limit is a whole number.
 """
 
-from collections.abc import Sequence
 from itertools import pairwise
 
 import polars as pl
 
-from santulan.calc.deviation.rates import CENTIHERTZ, NO_FREQUENCY, Needs
+from santulan.calc.deviation.rates import Needs, merge_needs
+from santulan.calc.deviation.slab_rates import with_slab_rates
 from santulan.errors import Refusal
-from santulan.rules.groups import WHOLE_E2, Rules, block_energy, scaled
-from santulan.rules.keys.deviation import MAX_CHARGE_PERCENT, Band, Treatment
+from santulan.rules.groups import Rules, block_energy, scaled
+from santulan.rules.keys.deviation import Band, Treatment
 
 UWH_PER_WH = 10**6
 _MWH_PLACES = 12
@@ -21,7 +21,7 @@ _PLAIN = (Band.model_validate({"long": [100], "short": [-100]}),)
 def split_into_slabs(
     rules: Rules, name: str, treatment: Treatment, blocks: pl.DataFrame
 ) -> tuple[pl.DataFrame, int, Needs]:
-    """Add limit_N_uwh, slice_N_uwh and percent_N_e2, from 1, and return how many slices there are."""
+    """Add limit_N_uwh, slice_N_uwh and each slab's rate, with N from 1, and return how many slabs there are."""
     limits = _limits(rules, treatment) if treatment.limits else []
     by_percent = rules.peek(f"deviation.limit_percent.{treatment.limits}")
     base, needs = _limit_base(rules, treatment) if by_percent else (pl.lit(None), {})
@@ -38,12 +38,11 @@ def split_into_slabs(
     if (rounding := rules.peek("deviation.energy_rounding")) and name in rounding.treatments:
         unit = 10 ** (_MWH_PLACES - rules.value("deviation.energy_rounding").mwh_decimals)
         slices = {column: (energy + unit // 2) // unit * unit for column, energy in slices.items()}
-    percents = {f"percent_{n + 1}_e2": pl.lit(_column(rules, bands, n)).gather("_line") for n in range(len(slices))}
-    blocks = blocks.with_columns(size_uwh=size, _line=_line(bands), _base=base).with_columns(**edges)
-    blocks = blocks.with_columns(**slices, **percents)
+    blocks = blocks.with_columns(size_uwh=size, _base=base).with_columns(**edges).with_columns(**slices)
     if rounding:
         blocks = blocks.with_columns(size_uwh=pl.sum_horizontal(*slices, ignore_nulls=False))
-    return blocks, len(slices), needs | ({"frequency": NO_FREQUENCY} if len(bands) > 1 else {})
+    blocks, more = with_slab_rates(rules, name, treatment, bands, blocks, len(slices))
+    return blocks, len(slices), merge_needs(needs, more)
 
 
 def _limits(rules: Rules, treatment: Treatment) -> list[pl.Expr]:
@@ -78,31 +77,3 @@ def _limit_base(rules: Rules, treatment: Treatment) -> tuple[pl.Expr, Needs]:
     base = (schedule + pl.col("ancillary_wh") if treatment.limits_of == "despatch" else schedule).abs()
     floor = rules.get("deviation.limit_floor_mw")
     return (base.clip(lower_bound=block_energy(floor)) if floor else base) * 100, {}
-
-
-def _steps(bands: Sequence[Band]) -> range:
-    """The frequencies, in 0.01 Hz, over which a table changes, from one step inside its first band."""
-    starts = [scaled(band.from_hz, 2) for band in bands if band.from_hz]
-    return range(starts[0] - 1, starts[-1] + 1) if starts else range(1)
-
-
-def _line(bands: Sequence[Band]) -> pl.Expr:
-    """Where a block's percentages stand in `_column`."""
-    steps = _steps(bands)
-    side = pl.col("long").cast(pl.Int64)
-    line = (CENTIHERTZ.clip(steps[0], steps[-1]) - steps[0]) * 2 + side if len(steps) > 1 else side
-    return line.cast(pl.UInt32)
-
-
-def _column(rules: Rules, bands: Sequence[Band], index: int) -> pl.Series:
-    """One slice's percentage, short then long, at each step of frequency."""
-    percents = []
-    starts = {scaled(band.from_hz, 2): band for band in bands if band.from_hz}
-    band, above = bands[0], 0
-    for step in _steps(bands):
-        band, above = (starts[step], 0) if step in starts else (band, above + 1)
-        for side, slope in ((band.short, band.short_step), (band.long, band.long_step)):
-            percents.append(int(100 * (side[index] + (slope * above if index == 0 else 0))))
-    if max(map(abs, percents)) * 100 > MAX_CHARGE_PERCENT * WHOLE_E2:
-        raise Refusal(f"pack {rules.pack}: a table's steps take it past {MAX_CHARGE_PERCENT}%: correct the step")
-    return pl.Series(percents, dtype=pl.Int64)

@@ -10,6 +10,7 @@ import polars as pl
 from santulan.calc.deviation import price as deviation
 from santulan.calc.deviation.day_totals import daily
 from santulan.calc.deviation.sign_change import allowed_run
+from santulan.calc.deviation.slab_rates import term_labels
 from santulan.errors import Refusal
 from santulan.rules.book import RuleBook, rules_table
 from santulan.rules.keys.deviation import MAX_SLICES
@@ -35,6 +36,8 @@ _FIGURES = (
     ("The day's average day-ahead price, paise/kWh", "day_average_price_millipaise", 3),
     ("Last day's day-ahead price, paise/kWh", "earlier_day_ahead_price_millipaise", 3),
     ("Real-time price, paise/kWh", "real_time_price_millipaise", 3),
+    ("This block's last day-ahead price, paise/kWh", "last_day_ahead_price_millipaise", 3),
+    ("This block's last real-time price, paise/kWh", "last_real_time_price_millipaise", 3),
     ("Ancillary price, paise/kWh", "ancillary_price_millipaise", 3),
     ("Rate applied, paise/kWh", "rate_millipaise", 3),
     ("Base charge, Rs", "base_paise", 2),
@@ -49,7 +52,7 @@ _FIGURES = (
 )
 _MWH_PLACES = 12
 _SLICES = {
-    "slice": ("Slice", pl.String()),
+    "slice": ("Slab", pl.String()),
     "from_mwh": ("From MWh", pl.Decimal(38, 6)),
     "to_mwh": ("To MWh", pl.Decimal(38, 6)),
     "energy_mwh": ("Energy MWh", pl.Decimal(38, 6)),
@@ -115,7 +118,7 @@ def _slabs(row: dict[str, Any]) -> Table:
     if row["charged"] and row["unpriced"] is None:
         for n in (n for n in range(1, MAX_SLICES + 1) if f"slice_{n}_uwh" in row):
             edges = row.get(f"limit_{n - 1}_uwh", 0), row.get(f"limit_{n}_uwh")
-            lines.append(_line(str(n), edges, row[f"slice_{n}_uwh"], row[f"percent_{n}_e2"], row["rate_millipaise"]))
+            lines += [_line(str(n), edges, row[f"slice_{n}_uwh"], *term) for term in _terms(row, n)]
         if (rate := row.get("high_frequency_millipaise")) is not None:
             lines.append(_line("high frequency", (0, None), row["size_uwh"], -10_000, rate))
     rows = pl.DataFrame(lines, schema={name: dtype for name, (_, dtype) in _SLICES.items()}, orient="row")
@@ -124,10 +127,16 @@ def _slabs(row: dict[str, Any]) -> Table:
     return Table("slices", "The deviation, cut at its limits", rows, headings, ("amount_rs",), notes=(note,))
 
 
+def _terms(row: dict[str, Any], slab: int) -> list[tuple[int, int | None]]:
+    """A slab's percentage and rate: two pairs where the slab takes a sum of two rates."""
+    terms = [(row[f"percent_{n}_e2"], row[f"price_{n}_millipaise"]) for n in term_labels(list(row), slab)]
+    return [term for term in terms if term[0]] or terms[:1] or [(row[f"percent_{slab}_e2"], row["rate_millipaise"])]
+
+
 def _line(
-    name: str, edges: tuple[int, int | None], energy_uwh: int, percent_e2: int, rate_millipaise: int
+    name: str, edges: tuple[int, int | None], energy_uwh: int, percent_e2: int, rate_millipaise: int | None
 ) -> tuple[str | Decimal | None, ...]:
-    percent, rate = unscaled(percent_e2, 2), unscaled(rate_millipaise, 3)
-    amount = Fraction(energy_uwh, 10**_MWH_PLACES) * Fraction(rate) * 10 * Fraction(percent) / 100
+    percent, rate = unscaled(percent_e2, 2), None if rate_millipaise is None else unscaled(rate_millipaise, 3)
+    amount = Fraction(energy_uwh, 10**_MWH_PLACES) * Fraction(rate or 0) * 10 * Fraction(percent) / 100
     energies = (None if uwh is None else rounded(unscaled(uwh, _MWH_PLACES), 6) for uwh in (*edges, energy_uwh))
     return name, *energies, percent, rate, rounded(amount, 4)

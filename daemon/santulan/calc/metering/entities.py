@@ -1,5 +1,7 @@
 """From points to entities: actual energy, reactive flows and the reference frequency."""
 
+from collections.abc import Collection
+
 import polars as pl
 
 from santulan.blocks import BLOCKS_PER_DAY
@@ -56,17 +58,20 @@ def net_drawal(points: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def actual() -> pl.Expr:
-    """Drawal for a buyer, and injection for any other class."""
-    return pl.when(pl.col("class").is_in(BUYERS)).then("drawal_wh").otherwise(-pl.col("drawal_wh")).alias("actual_wh")
+def actual(base_class: pl.Expr | None = None) -> pl.Expr:
+    """Drawal for a buyer, and injection for any other class. Give `base_class` where packs may have added classes."""
+    buys = (pl.col("class") if base_class is None else base_class).is_in(BUYERS)
+    return pl.when(buys).then("drawal_wh").otherwise(-pl.col("drawal_wh")).alias("actual_wh")
 
 
-def reactive_flows(points: pl.DataFrame) -> pl.DataFrame:
+def reactive_flows(points: pl.DataFrame, embedded: Collection[str] = ()) -> pl.DataFrame:
     """VArh drawn and injected by each entity, at its points on the transmission system.
 
+    For the `embedded` entities, their points with other entities count too.
     The rows are in order of entity, point and block, and `pair` numbers each entity's point from 0.
     """
-    on_system = _stretches(points).filter(pl.col("other").is_in([GRID, ISTS])).drop("other")
+    charged = pl.col("other").is_in([GRID, ISTS]) | pl.col("entity").is_in(list(embedded))
+    on_system = _stretches(points).filter(charged).drop("other")
     blocks = points.select("block", "nominal_v", "voltage_v", "meter_id", "forward_varh", "reverse_varh")
     inward = pl.when("inward")
     return _spread(on_system.with_columns(pair=pl.struct("entity", "point").rle_id()), blocks).select(

@@ -1,15 +1,40 @@
 """The deviation, sign-change and reactive rules that a pack may hold, and the type of each."""
 
-from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
-from itertools import pairwise
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
+from santulan.rules.keys.exceptions import BlockException
+from santulan.rules.keys.quantities import (
+    MAX_CHARGE_PERCENT,
+    MAX_SLICES,
+    Blocks,
+    ChargePercent,
+    Hertz,
+    Megawatts,
+    Name,
+    Paise,
+    Percent,
+    is_rising,
+)
+from santulan.rules.keys.slabs import Band, Bands, PriceName
 from santulan.rules.model import Shape
 
+__all__ = [
+    "MAX_CHARGE_PERCENT",
+    "MAX_SLICES",
+    "Band",
+    "Blocks",
+    "ChargePercent",
+    "Hertz",
+    "Megawatts",
+    "Paise",
+    "Percent",
+]
+
+# The built-in names. A pack may add classes, treatments, tables, limits and caps of its own.
 EntityClass = Literal[
     "buyer",
     "buyer-re-rich",
@@ -44,25 +69,14 @@ LimitsName = Literal[
 TableName = Literal["buyer", "seller", "run-of-river", "waste", "solar", "wind", "trial-run"]
 CapName = Literal["seller", "infirm-thermal", "infirm-storage"]
 
-MAX_SLICES = 4
-MAX_CHARGE_PERCENT = 1000
+# As in `kinds.classes`: these are billed for pooling stations or share their charge, and have no deviation.
+PARTY_CLASSES = ("agency", "pooled-generator")
 
-# The bounds and decimals are those that the engine's integer columns hold exactly.
-Percent = Annotated[Decimal, Field(ge=0, le=100, decimal_places=2)]
-ChargePercent = Annotated[Decimal, Field(ge=-MAX_CHARGE_PERCENT, le=MAX_CHARGE_PERCENT, decimal_places=2)]
-Megawatts = Annotated[Decimal, Field(ge=0, le=200_000, decimal_places=3)]
-Paise = Annotated[Decimal, Field(ge=0, le=100_000, decimal_places=3)]
-Hertz = Annotated[Decimal, Field(ge=45, le=55, decimal_places=2)]
-Blocks = Annotated[int, Field(ge=1, le=10_000)]
-Classes = tuple[EntityClass, ...]
-
-
-def _rising(values: Sequence[Any]) -> bool:
-    return all(a < b for a, b in pairwise(values))
+Classes = tuple[Name, ...]
 
 
 def _limits(values: tuple[Decimal, ...]) -> tuple[Decimal, ...]:
-    if len(values) >= MAX_SLICES or not _rising(values):
+    if len(values) >= MAX_SLICES or not is_rising(values):
         raise ValueError(f"give at most {MAX_SLICES - 1} limits, each above the one before")
     return values
 
@@ -71,16 +85,17 @@ class Treatment(Shape):
     """How a class, or an exceptional block, is priced. With no `table` all of the deviation is at the plain rate.
     With a table and no `limits`, all of it is in the first slice.
 
-    - `rate`: `grid` is what `deviation.rate` names; `nil` is charged at nothing; `uncharged` is outside the mechanism.
+    - `rate`: a price, where `grid` is what `deviation.rate` names. `by-slab` leaves every rate to the table.
+      `nil` is charged at nothing, and `uncharged` is outside the mechanism.
     - `limits_of`: what a limit's percentage is taken of. `despatch` is schedule plus ancillary.
     - `choose`: between a limit's percentage and its MW. `least` takes the lesser for each limit; `by-first` takes
       all the MW limits once the first percentage exceeds the first of them.
     """
 
-    rate: Literal["grid", "reference", "nil", "uncharged"]
-    cap: CapName | None = None
-    table: TableName | None = None
-    limits: LimitsName | None = None
+    rate: Literal[PriceName, "by-slab", "nil", "uncharged"]
+    cap: Name | None = None
+    table: Name | None = None
+    limits: Name | None = None
     limits_of: Literal["schedule", "despatch", "capacity"] = "schedule"
     choose: Literal["least", "by-first"] = "least"
     high_frequency: bool = False
@@ -89,31 +104,23 @@ class Treatment(Shape):
     def _sliced(self) -> Self:
         if self.limits and not self.table:
             raise ValueError("limits need a table, which prices each slice")
+        if self.rate == "by-slab" and (self.cap or not self.table):
+            raise ValueError("the rate by-slab needs a table, and cannot have a cap")
         return self
 
 
-class Band(Shape):
-    """Percent of the rate for each slice, + receivable, from `from_hz` up to the next band.
+class NormalRate(Shape):
+    """The normal rate from market prices. `mean` is that of the day-ahead, real-time and ancillary prices."""
 
-    A step is added to the first slice for each 0.01 Hz above `from_hz`.
-    """
-
-    from_hz: Hertz | None = None
-    long: Annotated[tuple[ChargePercent, ...], Field(min_length=1, max_length=MAX_SLICES)]
-    short: Annotated[tuple[ChargePercent, ...], Field(min_length=1, max_length=MAX_SLICES)]
-    long_step: ChargePercent = Decimal(0)
-    short_step: ChargePercent = Decimal(0)
+    highest_of: Annotated[tuple[Literal["day-ahead", "real-time", "ancillary", "mean"], ...], Field(min_length=1)]
+    cap_paise: Paise | None = None
 
 
-def _bands(bands: tuple[Band, ...]) -> tuple[Band, ...]:
-    starts = [band.from_hz for band in bands]
-    if not bands or starts[0] is not None or None in starts[1:] or not _rising(starts[1:]):
-        raise ValueError("the first band has no from_hz, and each later band has a higher one than the band before")
-    if len({len(side) for band in bands for side in (band.long, band.short)}) > 1:
-        raise ValueError("every band needs the same number of slices, long and short")
-    if any(band.long_step or band.short_step for band in (bands[0], bands[-1])):
-        raise ValueError("the first and last bands are open-ended, so they cannot have a step")
-    return bands
+class UnknownLaw(Shape):
+    """Why some classes cannot be priced. With no `classes`, none can."""
+
+    reason: str = Field(min_length=1)
+    classes: Classes = ()
 
 
 class FrequencyRate(Shape):
@@ -135,7 +142,7 @@ class EnergyRounding(Shape):
     """Under these treatments each slice is rounded before it is priced."""
 
     mwh_decimals: Annotated[int, Field(ge=0, le=6)]
-    treatments: tuple[EntityClass | Exceptional, ...]
+    treatments: tuple[Name, ...]
 
 
 class ViolationCharge(Shape):
@@ -148,7 +155,7 @@ class ViolationCharge(Shape):
     @model_validator(mode="after")
     def _paired(self) -> Self:
         starts = self.from_violation
-        if len(starts) != len(self.percent) or starts[:1] != (1,) or not _rising(starts):
+        if len(starts) != len(self.percent) or starts[:1] != (1,) or not is_rising(starts):
             raise ValueError("from_violation must rise from 1, with one number for each percent")
         return self
 
@@ -168,27 +175,35 @@ class VoltageBand(Shape):
     high: Annotated[Decimal, Field(ge=100, le=200, decimal_places=2)]
 
 
-def _each(prefix: str, names: Any, kind: Any) -> dict[str, Any]:
-    return {f"deviation.{prefix}.{name}": kind for name in get_args(names)}
-
+# The keys that end in a name: for each, its built-in names and the type of its value.
+_NAMED: dict[str, tuple[Any, Any]] = {
+    "deviation.treatment": (Literal[EntityClass, Exceptional], Treatment),
+    "deviation.exceptions": (EntityClass, tuple[BlockException, ...]),
+    "deviation.table": (TableName, Bands),
+    "deviation.limit_percent": (LimitsName, Annotated[tuple[Percent, ...], AfterValidator(_limits)]),
+    "deviation.limit_mw": (LimitsName, Annotated[tuple[Megawatts, ...], AfterValidator(_limits)]),
+    "deviation.capacity_share": (Literal["solar", "wind"], Annotated[int, Field(ge=0, le=100)]),
+    "deviation.cap_paise": (CapName, Paise),
+}
+FAMILIES = {prefix: kind for prefix, (_, kind) in _NAMED.items()}
 
 KEYS: dict[str, Any] = {
-    **_each("treatment", EntityClass, Treatment),
-    **_each("treatment", Exceptional, Treatment),
-    **_each("table", TableName, Annotated[tuple[Band, ...], AfterValidator(_bands)]),
-    **_each("limit_percent", LimitsName, Annotated[tuple[Percent, ...], AfterValidator(_limits)]),
-    **_each("limit_mw", LimitsName, Annotated[tuple[Megawatts, ...], AfterValidator(_limits)]),
-    **_each("capacity_share", Literal["solar", "wind"], Annotated[int, Field(ge=0, le=100)]),
-    **_each("cap_paise", CapName, Paise),
+    **{f"{prefix}.{name}": kind for prefix, (names, kind) in _NAMED.items() for name in get_args(names)},
+    "deviation.refuse": tuple[UnknownLaw, ...],
     "deviation.cap_by_reference": bool,
     "deviation.limit_floor_mw": Megawatts,
     "deviation.rate": Literal["normal", "frequency"],
     "deviation.rate_decimals": Annotated[int, Field(ge=0, le=3)],
     "deviation.normal_rate_from_market": bool,
+    "deviation.normal_rate": NormalRate,
+    "deviation.day_ahead_for_reference": tuple[Name, ...],
     "deviation.frequency_rate": FrequencyRate,
     "deviation.price_cap_paise": Paise,
     "deviation.last_price_stands": bool,
+    "deviation.last_block_price_stands": bool,
+    "deviation.last_price_days": Annotated[int, Field(ge=0, le=366, strict=True)],
     "deviation.high_frequency.from_hz": Hertz,
+    "deviation.high_frequency.price": Literal["day-average", "normal"],
     "deviation.high_frequency.cap_paise": Paise,
     "deviation.itemised": Classes,
     "deviation.energy_rounding": EnergyRounding,
@@ -196,19 +211,23 @@ KEYS: dict[str, Any] = {
     "deviation.small_buyer.at_threshold": bool,
     "deviation.outage.classes": Classes,
     "deviation.outage.blocks": Blocks,
-    "deviation.infirm.plant": Literal["thermal", "storage", "other"],
+    "deviation.infirm.plant": Literal["thermal", "storage", "solar", "wind", "other"],
     "deviation.storage.pumped": bool,
     "deviation.storage.pumped_charging_as": Literal["solar", "storage"],
     "deviation.daily_limit.buyer_percent": Percent,
     "deviation.daily_limit.seller_percent": Percent,
     "deviation.daily_limit.charge_percent": Percent,
+    "deviation.daily_limit.exempt_classes": Classes,
+    "pooling.share_by": Literal["actual", "capacity"],
+    "pooling.reference_rate_by": Literal["capacity", "schedule"],
     "sign_change.allowed_blocks": Blocks,
     "sign_change.tolerance_mw": Megawatts,
     "sign_change.exempt_classes": Classes,
     "sign_change.outage_exempt": bool,
     "sign_change.method": Literal["percent", "regional-share"],
     "sign_change.charge": ViolationCharge,
-    "reactive.form": Literal["payable-only", "two-way"],
+    "reactive.form": Literal["payable-only", "two-way", "none"],
+    "reactive.embedded_entities": bool,
     "reactive.band_percent": VoltageBand,
     "reactive.rate": ReactiveRate,
     "reactive.rise_month": Annotated[int, Field(ge=1, le=12)],
