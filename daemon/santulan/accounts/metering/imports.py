@@ -15,7 +15,7 @@ from santulan.calc.metering.master import succession
 from santulan.errors import Problem, Refusal
 from santulan.files.parsed import Parsed
 from santulan.kinds import KINDS
-from santulan.kinds.master import ENTITIES, METERS, POINTS, SYSTEMS
+from santulan.kinds.master import CLASS, ENTITIES, METERS, POINTS, SYSTEMS
 from santulan.kinds.model import Kind
 from santulan.store import inputs, readings
 from santulan.store.database import lock
@@ -38,9 +38,12 @@ def _check_entities(work: Importing, parsed: Parsed) -> Iterator[Problem]:
     book = work.site.rule_book()
     for pack in parsed.rows["rules"].unique():
         try:
-            book.pack(pack)
+            known = [*CLASS.choices, *book.pack(pack).classes]
         except Refusal as error:
             yield from problems(parsed, pl.col("rules") == pack, "rules", str(error))
+        else:
+            cause = pl.format("{} is not a class of the pack {}: correct the class or the rules", "class", "rules")
+            yield from problems(parsed, (pl.col("rules") == pack) & ~pl.col("class").is_in(known), "class", cause)
 
 
 def _check_points(work: Importing, parsed: Parsed) -> Iterator[Problem]:

@@ -1,5 +1,6 @@
 """Reads a weekly deviation account of the Western Regional Power Committee: its inputs and, apart, its bill."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
 
@@ -10,6 +11,7 @@ from santulan.files.limits import invalid, zip_members
 from santulan.files.reader import read_kind
 from santulan.files.values.cells import Conventions
 from santulan.files.values.rows import typed_rows
+from santulan.kinds.classes import with_classes
 from santulan.kinds.inputs import PRICE_BLOCKS
 from santulan.kinds.master import CLASS, CLASSES
 from santulan.kinds.model import BLOCK, DATE, ENTITY, Field, Kind, energy, frequency, money, rate
@@ -56,8 +58,9 @@ class Account:
     unclassed: tuple[str, ...]
 
 
-def read_account(zip_path: Path, classes_path: Path) -> Account:
-    classes = _classes(Path(classes_path))
+def read_account(zip_path: Path, classes_path: Path, added_classes: Iterable[str] = ()) -> Account:
+    """`added_classes` are those that a pack adds to the built-in classes."""
+    classes = _classes(Path(classes_path), added_classes)
     path = Path(zip_path)
     parts = [
         _entity_rows(f"{path.name}: {PurePosixPath(name).name}", content)
@@ -87,8 +90,8 @@ def read_account(zip_path: Path, classes_path: Path) -> Account:
     )
 
 
-def _classes(path: Path) -> pl.DataFrame:
-    parsed = read_kind(path, _CLASSES)
+def _classes(path: Path, added: Iterable[str]) -> pl.DataFrame:
+    parsed = read_kind(path, with_classes(_CLASSES, added))
     rows = parsed.rows.unique(("entity", "class"), keep="first", maintain_order=True)
     again = rows.filter(~pl.col("entity").is_first_distinct()).select("row", "entity").rows()
     if again:
