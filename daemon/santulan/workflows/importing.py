@@ -206,6 +206,6 @@ def kinds_table() -> Table:
         optional = [f.header for f in kind.fields if not f.required]
         return ", ".join(required + ([f"[{', '.join(optional)}]"] if optional else []))
 
-    own_reader = {name for name, steps in STEPS.items() if steps.read}
+    own_reader = {name for name, steps in STEPS.items() if steps.about}
     rows = [(name, about, None if name in own_reader else columns(KINDS[name])) for name, about in IMPORTS.items()]
     return Table("kinds", "Kinds of file", pl.DataFrame(rows, schema=["kind", "holds", "columns"], orient="row"))
