@@ -4,7 +4,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cache
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, runtime_checkable
+
+FROZEN_BLOCK = "frozen_block"  # The kind of event that holds a stored block, because it was made from frozen values.
 
 
 class Reading(NamedTuple):
@@ -28,15 +30,39 @@ class Reading(NamedTuple):
         """The record's length, if the driver has stated it. Otherwise the meter list gives the length."""
         return None
 
+    @property
+    def stamped_at_end(self) -> bool:
+        """Whether `start` was worked out from the record's end. With no stated length, 15 minutes were taken off."""
+        return False
+
     def lasting(self, minutes: int) -> "Reading":
         """Return this record with its length stated."""
-        return _reading_type(minutes)._make(self)
+        return reading_type(minutes, self.stamped_at_end)._make(self)
 
 
 @cache
-def _reading_type(minutes: int) -> type[Reading]:
-    """The length is kept in the type because programs unpack a Reading as nine values."""
-    return type(f"Reading{minutes}", (Reading,), {"__slots__": (), "minutes": minutes})
+def reading_type(minutes: int | None, stamped_at_end: bool) -> type[Reading]:
+    """These two facts are kept in a reading's type, because programs unpack a Reading as nine values."""
+    if minutes is None and not stamped_at_end:
+        return Reading
+    return type("Reading", (Reading,), {"__slots__": (), "minutes": minutes, "stamped_at_end": stamped_at_end})
+
+
+class Totals(NamedTuple):
+    """Running totals that a meter has sent, before CT and PT. The sink counts them into blocks.
+
+    The first three tuples are of forward and reverse milli-Wh, then forward and reverse milli-varh.
+    """
+
+    meter: str
+    at: datetime  # By the meter's clock, with a zone.
+    identity: str  # Totals with different identities are never compared.
+    totals: tuple[int | None, ...]
+    steps: tuple[int, ...]  # The least by which each can rise.
+    moduli: tuple[int | None, ...]  # The total at which each wraps.
+    levels: tuple[int | None, ...]  # Frequency in mHz and voltage in V.
+    origin: str  # These two are kept among the rejected if the totals cannot be counted.
+    payload: bytes
 
 
 class MidnightRegisters(NamedTuple):
@@ -96,12 +122,20 @@ class Batch:
     retained: bool = False  # A broker's replay of old messages: store it, but it is no sign of life.
     baselines: list[Baseline] = field(default_factory=list)  # Oldest first. Their blocks are not among `readings`.
     registers: list[MidnightRegisters] = field(default_factory=list)
+    totals: list[Totals] = field(default_factory=list)
 
     @property
     def size(self) -> int:
         """How many items it holds. A baseline that closes no block counts as one."""
         counted = sum(len(baseline.closed) or 1 for baseline in self.baselines)
-        return len(self.readings) + len(self.rejected) + len(self.events) + counted + len(self.registers)
+        return (
+            len(self.readings)
+            + len(self.rejected)
+            + len(self.events)
+            + counted
+            + len(self.registers)
+            + len(self.totals)
+        )
 
     def extend(self, other: "Batch") -> None:
         """Add everything that another batch holds."""
@@ -110,10 +144,19 @@ class Batch:
         self.events += other.events
         self.baselines += other.baselines
         self.registers += other.registers
+        self.totals += other.totals
 
 
 class SinkUnavailable(Exception):
     """The batch is not durable. The driver must not acknowledge it or move a cursor, and tries again later."""
+
+
+@runtime_checkable
+class SessionMemory(Protocol):
+    """A sink that also remembers MQTT sessions, so that one lost while the daemon was stopped is noticed."""
+
+    async def remember_session(self, session: str) -> bool:
+        """Record that the session exists, and return whether it was recorded before. May raise SinkUnavailable."""
 
 
 class Sink(Protocol):
@@ -124,7 +167,7 @@ class Sink(Protocol):
         """The start of the last record that the driver stored for each meter that has one."""
 
     async def cursors_before(self, ends: Sequence[tuple[str, datetime]]) -> list[datetime | None]:
-        """For each meter and time, the start of the last block before then that the Modbus driver stored."""
+        """For each meter and time, the start of the last block before then that polling stored."""
 
     async def baselines(self, meters: Sequence[str]) -> dict[Device, str]:
         """The state of each stored baseline of these meters."""

@@ -7,6 +7,7 @@ the counters. The first to be committed goes on, and the other daemon is told to
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
+from santulan.blocks import BLOCK_MINUTES
 from santulan.ingest.screening import ReceivedBatch, kept_readings
 from santulan.store import ingest
 from santulan.store.database import Connection
@@ -18,9 +19,7 @@ _REASON = "counted from a baseline that no longer stands: the same energy is cou
 
 @dataclass
 class Advanced:
-    parcels: list[ReceivedBatch] = field(
-        default_factory=list
-    )  # With the blocks that may be stored among their readings.
+    parcels: list[ReceivedBatch] = field(default_factory=list)  # With the storable blocks among their readings.
     rejections: list[Rejection] = field(default_factory=list)
     rejected_readings: int = 0
     overtaken: set[Device] = field(default_factory=set)  # Those whose last baseline here is not the stored one.
@@ -36,8 +35,9 @@ def advance(connection: Connection, parcels: Sequence[ReceivedBatch]) -> Advance
     advanced, moved = Advanced(), {}
     for parcel in parcels:
         readings = list(parcel.batch.readings)
-        for device, follows, state, first_start, closed in parcel.batch.baselines:
+        for device, follows, state, first_start, counted in parcel.batch.baselines:
             key = device.meter, device.identity
+            closed = [block.lasting(BLOCK_MINUTES) for block in counted]  # Whatever records the meter is declared with.
             if key not in standing or standing[key].state == follows:
                 standing[key] = moved[key] = StoredBaseline(state, first_start)
                 readings += closed

@@ -4,17 +4,24 @@ import logging
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
+from datetime import datetime
 
 import polars as pl
 
-from santulan.ingest import baselines
-from santulan.ingest.screening import ReceivedBatch, payload, screen
+from santulan.blocks import BLOCK
+from santulan.ingest import baselines, totals
+from santulan.ingest.screening import ReceivedBatch, Screened, payload, screen
+from santulan.kinds.inputs import REGISTERS
+from santulan.kinds.protocols import POLLED
 from santulan.site import Site
-from santulan.store import events, ingest, readings
+from santulan.store import events, evidence, ingest, inputs, readings, records
 from santulan.store.changes import Journal, Origin
+from santulan.store.conflicts import Counts
 from santulan.store.database import Connection
 from santulan.store.ingest import ContentRefused, Rejection
-from santulan_drivers.readings import Batch, Device
+from santulan_drivers.readings import Batch, Device, Event, MidnightRegisters
+
+_LARGEST_REGISTER = 10**17
 
 log = logging.getLogger(__name__)
 
@@ -41,7 +48,7 @@ class Intake:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._known = -1, pl.DataFrame()
+        self._known = -1, pl.DataFrame(), pl.DataFrame()
 
     def commit(self, parcels: Sequence[ReceivedBatch]) -> Tally:
         """One transaction. If the database refuses the content, halve it until the culprit stands alone."""
@@ -63,23 +70,25 @@ class Intake:
         streams: dict[tuple[str, bool], list[ReceivedBatch]] = defaultdict(list)
         for parcel in parcels:
             streams[parcel.driver, parcel.batch.retained].append(parcel)
-        known = self._meters(connection)
+        known, spans = self._meters(connection)
         with ingest.content_errors():
             for (driver, retained), stream in streams.items():
+                origin = Origin(driver, self._site.actor, max(parcel.received_at for parcel in stream))
                 advanced = baselines.advance(connection, stream)
                 tally.overtaken |= advanced.overtaken
-                screened = screen(driver, advanced.parcels, known)
-                origin = Origin(driver, self._site.actor, max(parcel.received_at for parcel in stream))
-                counts = asdict(readings.save(journal, screened.rows, origin))
+                counted = totals.count(connection, advanced.parcels)
+                screened = screen(driver, counted.parcels, known, spans)
+                counts = asdict(_save_readings(journal, screened, origin))
                 counts["rejected"] = screened.rejected_readings + advanced.rejected_readings
                 tally.readings += Counter({(driver, outcome): count for outcome, count in counts.items()})
-                if screened.heard.height and not retained:
-                    ingest.note_last_seen(connection, screened.heard)
+                if not retained:
+                    screened.events += _note_last_seen(connection, driver, screened.heard, counted.seen_at, known)
                 if screened.events:
                     events.save_events(
                         connection, [e._replace(detail=ingest.storable(e.detail)) for e in screened.events]
                     )
-                if rejections := screened.rejections + advanced.rejections:
+                _save_registers(journal, stream, known, origin)
+                if rejections := screened.rejections + advanced.rejections + counted.rejections:
                     self._keep(connection, rejections, tally)
         return tally
 
@@ -96,33 +105,74 @@ class Intake:
             tally += self.commit([parcel._replace(batch=bare)])
         return tally
 
-    def _meters(self, connection: Connection) -> pl.DataFrame:
+    def _meters(self, connection: Connection) -> tuple[pl.DataFrame, pl.DataFrame]:
         known = self._known
         if (version := ingest.master_version(connection)) != known[0]:
-            known = self._known = version, ingest.known_meters(connection)
-        return known[1]
+            known = self._known = version, ingest.known_meters(connection), ingest.five_minute_spans(connection)
+        return known[1:]
 
     def _keep(self, connection: Connection, rejections: list[Rejection], tally: Tally) -> None:
         tally.evicted += ingest.keep_rejected(connection, rejections, self._site.settings.daemon.rejected_rows)
         tally.rejections.update((rejection.driver, rejection.cause) for rejection in rejections)
 
 
+def _save_readings(journal: Journal, screened: Screened, origin: Origin) -> Counts:
+    counts = readings.save(journal, screened.rows, origin)
+    if screened.records.height:
+        counts += records.save(journal, screened.records, origin).counts
+    evidence.save(journal, screened.evidence, origin)
+    return counts
+
+
+def _note_last_seen(
+    connection: Connection, driver: str, heard: pl.DataFrame, counted: dict[str, datetime], known: pl.DataFrame
+) -> list[Event]:
+    """Move the cursors, and report each meter whose stamps lag steadily. A polled meter's clock is read instead."""
+    if counted:  # Totals are a sign of life even when they close no block.
+        seen = pl.DataFrame({"meter": list(counted), "seen_at": [int(at.timestamp()) for at in counted.values()]})
+        both = pl.concat([heard, seen.join(known, on="meter").select("meter_id", "seen_at")], how="diagonal")
+        heard = both.group_by("meter_id").max()
+    lagging = ingest.note_last_seen(connection, heard) if heard.height else []
+    found = []
+    for meter, start, lag_seconds, earlier in lagging if driver not in POLLED else ():
+        hours, minutes = divmod(round(lag_seconds / 60), 60)
+        detail = f"every block arrives {hours} h {minutes} min after its stamp says that it ended"
+        blocks = range(earlier + 1 if earlier == ingest.STEADY_LAGS else 1)
+        found += [Event(meter, start - back * BLOCK, "clock_lag", detail) for back in blocks]
+    return found
+
+
+def _save_registers(journal: Journal, parcels: Sequence[ReceivedBatch], known: pl.DataFrame, origin: Origin) -> None:
+    given = [registers for parcel in parcels for registers in parcel.batch.registers]
+    if not given:
+        return
+    if any(abs(value or 0) > _LARGEST_REGISTER for registers in given for value in registers[2:]):
+        raise ContentRefused("a midnight register is out of range")
+    rows = pl.DataFrame(given, {name: REGISTERS.schema[name] for name in MidnightRegisters._fields}, orient="row")
+    if not rows["meter"].is_in(known["meter"].implode()).all():
+        raise ContentRefused("midnight registers came for a meter that is not among the meters")
+    inputs.save(journal, REGISTERS, rows, origin)
+
+
 def _halves(parcel: ReceivedBatch) -> tuple[ReceivedBatch, ReceivedBatch]:
-    batch, half = parcel.batch, parcel.size // 2
-    rejected = max(0, half - len(batch.readings))
-    noticed = max(0, rejected - len(batch.rejected))
-    counted = max(0, noticed - len(batch.events))
-    # A baseline goes with each of its blocks: once it stands, the rest of them are earlier than it.
+    batch, left = parcel.batch, parcel.size // 2
+    # A baseline goes with each of its blocks: once it is stored, the rest of them are earlier than it.
     singly = [b._replace(closed=b.closed[n : n + 1]) for b in batch.baselines for n in range(len(b.closed) or 1)]
-    first = Batch(batch.readings[:half], batch.rejected[:rejected], batch.events[:noticed], batch.retained)
-    second = Batch(batch.readings[half:], batch.rejected[rejected:], batch.events[noticed:], batch.retained)
-    first.baselines, second.baselines = singly[:counted], singly[counted:]
+    first, second = Batch(retained=batch.retained), Batch(retained=batch.retained)
+    for name in ("readings", "rejected", "events", "baselines", "registers", "totals"):
+        items = singly if name == "baselines" else getattr(batch, name)
+        setattr(first, name, items[:left])
+        setattr(second, name, items[left:])
+        left = max(0, left - len(items))
     return parcel._replace(batch=first), parcel._replace(batch=second)
 
 
 def _refused(parcel: ReceivedBatch, reason: str) -> Rejection:
     driver, received_at, batch = parcel
-    meter = (batch.readings or batch.rejected or batch.events or [batch.baselines[0].device])[0].meter
-    other = batch.rejected or batch.events or batch.baselines
-    kept = payload(batch.readings) if batch.readings else ascii(other).encode()
+    if batch.totals:
+        (sent,) = batch.totals
+        return Rejection(sent.meter, sent.origin, sent.payload, reason, received_at, driver, "refused")
+    other = batch.rejected or batch.events or batch.registers
+    meter = (batch.readings or other or [batch.baselines[0].device])[0].meter
+    kept = payload(batch.readings) if batch.readings else ascii(other or batch.baselines).encode()
     return Rejection(meter, driver, kept, reason, received_at, driver, "refused")

@@ -1,23 +1,27 @@
 """Lists rejected data, and stores what has become storable since it was kept."""
 
-from collections.abc import Collection
+import json
+from collections.abc import Callable, Collection
 from contextlib import suppress
+from functools import cache
 from typing import NamedTuple
 
 import polars as pl
 
 from santulan.ingest.collector_setup import mqtt_profiles
 from santulan.ingest.intake import Intake, Tally
-from santulan.ingest.screening import ReceivedBatch
+from santulan.ingest.screening import ReceivedBatch, screen
 from santulan.site import Site
 from santulan.store import ingest
 from santulan.store.ingest import Cause, ContentRefused, Rejection
 from santulan.tables import Table
-from santulan_drivers.mqtt.payload import decode
+from santulan_drivers.mqtt.payload import decode_into
 from santulan_drivers.mqtt.profiles import STANDARD, Profiles
+from santulan_drivers.readings import Batch, reading_type
 
-# A bad stamp stays bad: nothing says which block its energy belongs to.
-MENDABLE: tuple[Cause, ...] = ("unknown_meter", "bad_payload", "refused")
+# A bad stamp stays bad, unless it is that of a 5-minute record and the meter is now declared with those.
+_OF_STAMPS: tuple[Cause, ...] = ("misaligned", "future")
+MENDABLE: tuple[Cause, ...] = ("unknown_meter", "bad_payload", "refused", *_OF_STAMPS)
 _ROWS_AT_ONCE = 1000
 
 
@@ -28,27 +32,46 @@ class Replayed(NamedTuple):
 
 def replay(site: Site, causes: Collection[Cause] = MENDABLE, meter: str | None = None) -> Replayed:
     """Store each kept payload that is now wholly sound, and forget it in the same transaction."""
-    profiles = mqtt_profiles(site) if "bad_payload" in causes else {}
+    profiles = cache(lambda: mqtt_profiles(site))
+    with site.database.snapshot() as connection:
+        known, spans = ingest.known_meters(connection), ingest.five_minute_spans(connection)
+        newest = ingest.newest_rejected(connection)  # What is rejected again must not be tried again.
     intake, after, payloads, tally = Intake(site), 0, 0, Tally()
     while True:
         with site.database.connection() as connection:
             kept = ingest.replayable(connection, causes, meter, after, _ROWS_AT_ONCE)
-        if not kept:
+        if not (kept := {key: row for key, row in kept.items() if key <= newest}):
             return Replayed(payloads, tally)
-        parcels = {key: parcel for key, row in kept.items() if (parcel := _batch_of(row, profiles))}
+        short = set(spans["meter"])
+        rows = {key: row for key, row in kept.items() if row.cause not in _OF_STAMPS or row.meter in short}
+        parcels = {
+            key: parcel
+            for key, row in rows.items()
+            if (parcel := _batch_of(row, profiles))
+            and (row.cause not in _OF_STAMPS or screen(row.driver, [parcel], known, spans).records.height)
+        }
         done = _store(site, intake, parcels)
         after, payloads, tally = max(kept), payloads + done.payloads, tally + done.tally
 
 
-def _batch_of(row: Rejection, profiles: Profiles) -> ReceivedBatch | None:
-    if row.cause == "bad_payload":
-        batch = decode(row.origin, row.payload, profiles)
-    else:
-        batch = decode("santulan/meters/kept/blocks", row.payload, {"santulan": STANDARD})
-        estimated = b'"estimated": true' in row.payload
-        batch.readings = [r._replace(meter=row.meter or "", estimated=estimated) for r in batch.readings]
-    batch.retained = True  # Old data: no sign of life.
-    return None if batch.rejected else ReceivedBatch(row.driver, row.received_at, batch)
+def _batch_of(row: Rejection, profiles: Callable[[], Profiles]) -> ReceivedBatch | None:
+    batch = Batch(retained=True)  # Old data is no sign of life.
+    if row.cause == "bad_payload" or row.origin != row.driver:  # A message as it came, under its topic.
+        decode_into(batch, row.origin, row.payload, profiles())
+        return None if batch.rejected or row.cause in _OF_STAMPS else ReceivedBatch(row.driver, row.received_at, batch)
+    decode_into(batch, "santulan/meters/kept/blocks", row.payload, {"santulan": STANDARD})
+    if batch.rejected:
+        return None
+    items = json.loads(row.payload)
+    if row.cause in _OF_STAMPS and not any("stamp" in item for item in items):
+        return None
+    batch.readings = [
+        reading_type(item.get("minutes"), item.get("stamp") == "end")._make(
+            reading._replace(meter=row.meter or "", estimated=item.get("estimated", False))
+        )
+        for reading, item in zip(batch.readings, items, strict=True)
+    ]
+    return ReceivedBatch(row.driver, row.received_at, batch)
 
 
 def _store(site: Site, intake: Intake, parcels: dict[int, ReceivedBatch]) -> Replayed:

@@ -10,11 +10,14 @@ from typing import NamedTuple
 import polars as pl
 
 from santulan.accounts.metering.imports import CLOCK_GRACE
-from santulan.blocks import BLOCK, BLOCKS_PER_DAY, IST, block_start
+from santulan.blocks import BLOCK, BLOCK_MINUTES, BLOCKS_PER_DAY, IST, block_start
+from santulan.ingest.lengths import MINUTE, SHORT_MINUTES, with_lengths
 from santulan.kinds.inputs import READINGS
+from santulan.kinds.protocols import POLLED
 from santulan.output.plain import to_json
+from santulan.store.evidence import RECORD_LENGTH
 from santulan.store.ingest import Cause, ContentRefused, Rejection
-from santulan_drivers.readings import Batch, Event, Reading
+from santulan_drivers.readings import FROZEN_BLOCK, Batch, Event, Reading
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MICROSECOND = timedelta(microseconds=1)
@@ -30,10 +33,12 @@ def _outside_range(column: str, low: Decimal | int | None, high: Decimal | int |
 
 
 _OUTSIDE = {f.column: _outside_range(f.column, f.low, f.high) for f in _MEASURES}
+_LENGTH = pl.col("minutes") * MINUTE
+_USABLE_MINUTES = (SHORT_MINUTES, BLOCK_MINUTES)
 _CAUSE = (
-    pl.when((pl.col("start") - _FIRST_MIDNIGHT) % _BLOCK != 0)
+    pl.when(~pl.col("minutes").is_in(_USABLE_MINUTES) | ((pl.col("start") - _FIRST_MIDNIGHT) % _LENGTH != 0))
     .then(pl.lit("misaligned"))
-    .when(pl.col("start") + _BLOCK > pl.col("received") + CLOCK_GRACE // _MICROSECOND)
+    .when(pl.col("start") + _LENGTH > pl.col("received") + CLOCK_GRACE // _MICROSECOND)
     .then(pl.lit("future"))
     .when(pl.any_horizontal(_OUTSIDE[f.column] for f in _ENERGY))
     .then(pl.lit("out_of_range"))
@@ -46,6 +51,7 @@ _REASONS: dict[Cause, str] = {
     "out_of_range": "the energy of the block stamped {start} is out of range: check the profile's scale",
     "unknown_meter": "{meter} is not among the meters: import it, and these blocks are stored",
 }
+_MAYBE_SHORT = "; or, if it records every 5 minutes, import it with record_minutes 5"
 _EVENT_KINDS: dict[Cause, str] = {"misaligned": "clock_misaligned", "future": "clock_future"}
 
 
@@ -64,24 +70,35 @@ class ReceivedBatch(NamedTuple):
 @dataclass
 class Screened:
     rows: pl.DataFrame  # What `store.readings.save` takes.
-    heard: pl.DataFrame  # What `store.ingest.note_heard` takes.
+    heard: pl.DataFrame  # What `store.ingest.note_last_seen` takes.
     rejections: list[Rejection] = field(default_factory=list)
     events: list[Event] = field(default_factory=list)
     rejected_readings: int = 0
+    records: pl.DataFrame = field(default_factory=pl.DataFrame)  # What `store.records.save` takes.
+    evidence: pl.DataFrame = field(default_factory=pl.DataFrame)  # What `store.evidence.save` takes.
 
 
-def screen(driver: str, parcels: Sequence[ReceivedBatch], known: pl.DataFrame) -> Screened:
-    """Sound readings are handled as columns; only the unsound cost any work of their own."""
+def screen(
+    driver: str, parcels: Sequence[ReceivedBatch], known: pl.DataFrame, spans: pl.DataFrame | None = None
+) -> Screened:
+    """Valid readings are handled as columns. Only the others cost any work of their own."""
     readings = [reading for parcel in parcels for reading in parcel.batch.readings]
-    judged = _readings_frame(readings, parcels).lazy().join(known.lazy(), on="meter", how="left", maintain_order="left")
-    mains = pl.any_horizontal(_OUTSIDE[f.column] for f in _MAINS)
+    offered = with_lengths(_readings_frame(readings, parcels).lazy(), readings, spans)
+    judged = offered.join(known.lazy(), on="meter", how="left", maintain_order="left")
+    mains = pl.any_horizontal(_OUTSIDE[f.column] & (pl.col(f.column) != 0) for f in _MAINS)  # 0 Hz is just no value.
     frame = judged.with_columns(cause=_CAUSE, odd_mains=mains).with_row_index("at").collect()
     screened = Screened(_rows(frame), _last_seen(frame, driver), rejected_readings=frame["cause"].count())
+    if (frame["minutes"] == SHORT_MINUTES).any():
+        short = pl.col("minutes") == SHORT_MINUTES
+        screened.rows, screened.records = screened.rows.filter(~short), _records(screened.rows.filter(short))
     for parcel in parcels:
         screened.rejections += [Rejection(*r, parcel.received_at, driver, "bad_payload") for r in parcel.batch.rejected]
         screened.events += parcel.batch.events
     if screened.rejected_readings:
         _reject(screened, driver, readings, frame)
+    frozen = [event for event in screened.events if event.kind == FROZEN_BLOCK]
+    if screened.rejected_readings or frozen:
+        screened.evidence = pl.concat([_stray_stamps(frame, driver), _frozen_blocks(frozen, known)])
     if frame["odd_mains"].any():
         odd = frame.filter("odd_mains", pl.col("cause").is_null())["at"]
         screened.events += [_implausible_mains(readings[at]) for at in odd]
@@ -117,9 +134,37 @@ def _rows(frame: pl.DataFrame) -> pl.DataFrame:
     ).collect()
 
 
+def _records(rows: pl.DataFrame) -> pl.DataFrame:
+    part = (pl.col("start") - _FIRST_MIDNIGHT) % _BLOCK // _LENGTH + 1
+    return rows.with_columns(part=part, whole_part=pl.when("declared_short").then(1 + 2 * pl.col("at_end")))
+
+
+def _stray_stamps(frame: pl.DataFrame, driver: str) -> pl.DataFrame:
+    """The records that were taken for blocks and start on a whole minute inside one."""
+    since = pl.col("start_if_short") - _FIRST_MIDNIGHT
+    strays = frame.drop_nulls("meter_id").filter(
+        _is_own(driver),
+        pl.col("cause") == "misaligned",
+        pl.col("minutes") == BLOCK_MINUTES,
+        since % MINUTE == 0,
+        pl.col("start") < pl.col("received"),
+    )
+    return strays.select("meter", "meter_id", slot=since // _BLOCK, minute=since % _BLOCK // MINUTE)
+
+
+def _frozen_blocks(events: list[Event], known: pl.DataFrame) -> pl.DataFrame:
+    slots = [(event.meter, ((event.at - _EPOCH) // _MICROSECOND - _FIRST_MIDNIGHT) // _BLOCK) for event in events]
+    blocks = pl.DataFrame(slots, {"meter": pl.String, "slot": pl.Int64}, orient="row").join(known, on="meter")
+    return blocks.select("meter", "meter_id", "slot", minute=pl.lit(None, pl.Int64))
+
+
+def _is_own(driver: str) -> pl.Expr:
+    """A message about a polled meter must not move its cursor, or the poll would skip blocks."""
+    return ~pl.col("polled") | (driver in POLLED)
+
+
 def _last_seen(frame: pl.DataFrame, driver: str) -> pl.DataFrame:
-    """A message about a polled meter must not move its cursor, or the poll would pass over blocks."""
-    moves = pl.col("cause").is_null() & (~pl.col("polled") | (driver == "modbus"))
+    moves = pl.col("cause").is_null() & _is_own(driver)
     known = frame.lazy().drop_nulls("meter_id").with_columns(start=pl.when(moves).then("start"))
     newest = known.group_by("meter_id").agg(last_start=pl.col("start").max(), seen_at=pl.col("received").max())
     return newest.with_columns(pl.col("last_start", "seen_at") // 10**6).collect()
@@ -130,12 +175,23 @@ def _reject(screened: Screened, driver: str, readings: list[Reading], frame: pl.
     for (meter, cause, microseconds, meter_id), rows in groupby(unsound.iter_rows(), lambda row: row[:4]):
         received_at = _EPOCH + microseconds * _MICROSECOND
         for own in _by_day([readings[row[-1]] for row in rows]):
-            reason = _REASONS[cause].format(
-                meter=meter, start=_moment_text(own[0].start), received=_moment_text(received_at)
-            )
-            screened.rejections.append(Rejection(meter, driver, payload(own), reason, received_at, driver, cause))
+            reason = _reason(own[0], cause, received_at)
+            kept = payload(own, with_stamp=cause in _EVENT_KINDS)
+            screened.rejections.append(Rejection(meter, driver, kept, reason, received_at, driver, cause))
             if meter_id is not None and cause in _EVENT_KINDS:
                 screened.events += [_clock_event(reading, cause, received_at) for reading in own]
+
+
+def _reason(reading: Reading, cause: Cause, received_at: datetime) -> str:
+    start = _moment_text(reading.start)
+    if reading.minutes not in (None, *_USABLE_MINUTES):
+        return f"the record stamped {start} is {reading.minutes} minutes long: set the meter to 5 or 15 minutes"
+    reason = _REASONS[cause].format(meter=reading.meter, start=start, received=_moment_text(received_at))
+    return reason + _MAYBE_SHORT * (cause == "misaligned" and _may_be_short(reading))
+
+
+def _may_be_short(reading: Reading) -> bool:
+    return reading.minutes is None and not (reading.start - _EPOCH) % timedelta(minutes=SHORT_MINUTES)
 
 
 def kept_readings(parcel: ReceivedBatch, readings: list[Reading], reason: str, cause: Cause) -> list[Rejection]:
@@ -153,8 +209,8 @@ def _by_day(readings: list[Reading]) -> Iterator[list[Reading]]:
 
 def _clock_event(reading: Reading, cause: Cause, received_at: datetime) -> Event:
     """Dated at the block that it concerns, so that it shows on that day's statement."""
-    reason = _REASONS[cause].format(start=_moment_text(reading.start), received=_moment_text(received_at))
-    return Event(reading.meter, min(reading.start, received_at), _EVENT_KINDS[cause], reason)
+    kind = _EVENT_KINDS[cause] if reading.minutes in (None, *_USABLE_MINUTES) else RECORD_LENGTH
+    return Event(reading.meter, min(reading.start, received_at), kind, _reason(reading, cause, received_at))
 
 
 def _implausible_mains(reading: Reading) -> Event:
@@ -168,13 +224,17 @@ def _moment_text(moment: datetime) -> str:
     return moment.astimezone(IST).replace(tzinfo=None).isoformat(" ")
 
 
-def payload(readings: Sequence[Reading]) -> bytes:
-    """Readings in the standard MQTT form, which a person can read and a replay can decode."""
+def payload(readings: Sequence[Reading], *, with_stamp: bool = False) -> bytes:
+    """Write readings in the standard MQTT form, which a person can read and a replay can decode.
+
+    `with_stamp` says of each possible 5-minute record which end was stamped. A replay needs that to sum it.
+    """
     blocks = []
     for reading in readings:
         values = ((f.header, getattr(reading, f.column)) for f in _MEASURES)
         numbers = {header: Decimal(f"{value}e-3") for header, value in values if value is not None}
-        blocks.append(
-            {"start": reading.start.isoformat(), **numbers} | ({"estimated": True} if reading.estimated else {})
-        )
+        more: dict[str, object] = {"estimated": reading.estimated, "minutes": reading.minutes}
+        if reading.stamped_at_end or (with_stamp and _may_be_short(reading)):
+            more["stamp"] = "end" if reading.stamped_at_end else "start"
+        blocks.append({"start": reading.start.isoformat(), **numbers} | {k: v for k, v in more.items() if v})
     return to_json(blocks).encode()

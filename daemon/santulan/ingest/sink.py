@@ -69,6 +69,9 @@ class Sink:
         stored = await self._read(lambda connection: ingest.baselines(connection, meters))
         return {Device(*key): baseline.state for key, baseline in stored.items()}
 
+    async def remember_session(self, session: str) -> bool:
+        return await self._read(lambda connection: ingest.remember_session(connection, session))
+
     async def run(self) -> None:
         """Group commit: whatever arrives during one write goes together in the next."""
         while True:

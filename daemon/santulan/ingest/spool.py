@@ -1,7 +1,8 @@
 """A bounded folder in which batches wait, fsynced, while the database cannot take them.
 
 Each write is one file, which appears whole or not at all: a CRC-32, then deflated JSON. Its ending is the format's
-version. Daemons may share the folder, because storing a file twice changes nothing.
+version. A file with anything that version 1 lacks ends in `.v1x`, which a version 1 daemon refuses.
+Daemons may share the folder, because storing a file twice changes nothing.
 """
 
 import base64
@@ -14,18 +15,28 @@ import time
 import zlib
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import datetime
+from datetime import date, datetime
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from santulan.errors import Refusal
 from santulan.ingest.screening import ReceivedBatch
-from santulan_drivers.readings import Baseline, Batch, Device, Event, Reading, Rejected
+from santulan_drivers.readings import (
+    Baseline,
+    Batch,
+    Device,
+    Event,
+    MidnightRegisters,
+    Reading,
+    Rejected,
+    Totals,
+    reading_type,
+)
 
 VERSION = 1
 DAMAGED = "damaged"
-_ENDING, _DRAFT = f".v{VERSION}", ".draft"
+_ENDINGS, _DRAFT = (f".v{VERSION}", f".v{VERSION}x"), ".draft"
 _DISK_BLOCK_BYTES = 4096
 _ABANDONED_SECONDS = 3600
 _FILES_AT_ONCE = 2000
@@ -49,7 +60,7 @@ class Spool:
         self._lock = threading.Lock()
         folder.mkdir(parents=True, exist_ok=True)
         _sync(folder.parent)
-        if newer := next((path for path in folder.glob("*.v*") if path.suffix != _ENDING), None):
+        if newer := next((path for path in folder.glob("*.v*") if path.suffix not in _ENDINGS), None):
             raise Refusal(f"{newer}: another version of Santulan spooled this: run that one until the spool is empty")
         self.scan()
 
@@ -59,7 +70,7 @@ class Spool:
             files = {}
             for path in sorted(self.folder.iterdir()):
                 with suppress(FileNotFoundError):
-                    if path.suffix == _ENDING:
+                    if path.suffix in _ENDINGS:
                         files[path.name] = _on_disk(path.stat().st_size)
                     elif path.suffix == _DRAFT and time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
                         path.unlink()  # It was never acknowledged.
@@ -70,12 +81,13 @@ class Spool:
     def append(self, parcels: Sequence[ReceivedBatch]) -> None:
         """Return once the parcels would survive a power cut."""
         body = zlib.compress(json.dumps([_plain(parcel) for parcel in parcels]).encode(), 1)
+        extended = any(_is_extended(parcel.batch) for parcel in parcels)
         data = zlib.crc32(body).to_bytes(4) + body
         with self._lock:
             if self.size_bytes + _on_disk(len(data)) > self.limit_bytes:
                 raise SpoolFull(f"the spool is at its limit of {self.limit_bytes >> 20} MiB")
             self._last = max(self._last + 1, time.time_ns())
-            path = self.folder / f"{self._last:020}-{os.getpid()}{_ENDING}"
+            path = self.folder / f"{self._last:020}-{os.getpid()}{_ENDINGS[extended]}"
             try:
                 _write(path, data)
             except OSError as error:
@@ -152,12 +164,16 @@ def _sync(folder: Path) -> None:
         os.close(descriptor)
 
 
+def _is_extended(batch: Batch) -> bool:
+    return bool(batch.registers or batch.totals or set(map(type, batch.readings)) - {Reading})
+
+
 def _plain(parcel: ReceivedBatch) -> list[Any]:
     driver, received_at, batch = parcel
     rejected = [r._replace(payload=base64.b64encode(r.payload).decode()) for r in batch.rejected]  # type: ignore[arg-type]
     events = [(meter, at.isoformat(), kind, detail) for meter, at, kind, detail in batch.events]
     baselines = [(*b[:3], b.first_start.isoformat(), _plain_readings(b.closed)) for b in batch.baselines]
-    return [
+    plain = [
         driver,
         received_at.isoformat(),
         batch.retained,
@@ -166,6 +182,16 @@ def _plain(parcel: ReceivedBatch) -> list[Any]:
         events,
         baselines,
     ]
+    if _is_extended(batch):
+        payloads = list(dict.fromkeys(sent.payload for sent in batch.totals))  # One message may hold many totals.
+        places = {payload: place for place, payload in enumerate(payloads)}
+        plain += [
+            [(reading.minutes, reading.stamped_at_end) for reading in batch.readings],
+            [(meter, day.isoformat(), *values) for meter, day, *values in batch.registers],
+            [(sent.meter, sent.at.isoformat(), *sent[2:-1], places[sent.payload]) for sent in batch.totals],
+            [base64.b64encode(payload).decode() for payload in payloads],
+        ]
+    return plain
 
 
 def _plain_readings(readings: list[Reading]) -> list[Any]:
@@ -173,7 +199,7 @@ def _plain_readings(readings: list[Reading]) -> list[Any]:
 
 
 def _decode_batch(driver: str, received_at: str, retained: bool, *lists: Any) -> ReceivedBatch:
-    moment, (readings, rejected, events, baselines) = datetime.fromisoformat, lists
+    moment, (readings, rejected, events, baselines, *extension) = datetime.fromisoformat, lists
     batch = Batch(
         _readings(readings),
         [Rejected(meter, origin, base64.b64decode(payload), reason) for meter, origin, payload, reason in rejected],
@@ -184,7 +210,19 @@ def _decode_batch(driver: str, received_at: str, retained: bool, *lists: Any) ->
             for device, follows, state, first_start, closed in baselines
         ],
     )
+    if extension:
+        _decode_extension(batch, *extension)
     return ReceivedBatch(driver, moment(received_at), batch)
+
+
+def _decode_extension(batch: Batch, lengths: Any, registers: Any, totals: Any, encoded: Any) -> None:
+    payloads = list(map(base64.b64decode, encoded))
+    batch.readings = [reading_type(*length)._make(r) for length, r in zip(lengths, batch.readings, strict=True)]
+    batch.registers = [MidnightRegisters(meter, date.fromisoformat(day), *values) for meter, day, *values in registers]
+    batch.totals = [
+        Totals._make((meter, datetime.fromisoformat(at), identity, *map(tuple, numbers), origin, payloads[place]))
+        for meter, at, identity, *numbers, origin, place in totals
+    ]
 
 
 def _readings(plain: Any) -> list[Reading]:

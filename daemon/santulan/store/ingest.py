@@ -4,18 +4,29 @@ import hashlib
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
+from fractions import Fraction
 from typing import Literal, NamedTuple
 
 import polars as pl
 import psycopg
 
+from santulan.blocks import BLOCK
 from santulan.errors import Refusal
+from santulan.kinds.master import RATIO_PLACES
+from santulan.kinds.protocols import POLLED
 from santulan.store.database import Connection, lock, scalar
 from santulan.store.frames import read_frame
 
 Cause = Literal["bad_payload", "unknown_meter", "misaligned", "future", "out_of_range", "refused", "overtaken"]
 KEPT_PAYLOAD_BYTES = 32 << 10
 _KEPT_CHARACTERS = 500
+_LARGE_LAG_SECONDS, _LAG_JITTER_SECONDS = 600, 60
+STEADY_LAGS = 2  # With this many equally late blocks before it, a block's lag is steady.
+# The rows in force, without those that were withdrawn.
+_IN_FORCE = """
+    select * from (select distinct on ({0}, valid_from) * from {0}s order by {0}, valid_from, change_id desc) as latest
+    where valid_from is null or valid_from is distinct from valid_to
+"""
 
 
 class ContentRefused(Refusal):
@@ -51,24 +62,90 @@ def master_version(connection: Connection) -> int:
 
 
 def known_meters(connection: Connection) -> pl.DataFrame:
-    """Every meter's id, and whether Modbus has ever been its driver."""
-    query = "select meter, meter_id, bool_or(driver = 'modbus') from meter_ids join meters using (meter) group by 1, 2"
-    return read_frame(connection, query, None, {"meter": pl.String, "meter_id": pl.Int32, "polled": pl.Boolean})
+    """Every meter's id, and whether it has ever been polled."""
+    query = "select meter, meter_id, bool_or(driver = any(%s)) from meter_ids join meters using (meter) group by 1, 2"
+    schema = {"meter": pl.String, "meter_id": pl.Int32, "polled": pl.Boolean}
+    return read_frame(connection, query, [list(POLLED)], schema)
 
 
-def note_last_seen(connection: Connection, heard: pl.DataFrame) -> None:
-    """One row a meter: `meter_id`, and `last_start` (or null) and `seen_at` in seconds since 1970."""
+def five_minute_spans(connection: Connection) -> pl.DataFrame:
+    """When each meter is declared with 5-minute records: `meter`, and `since` and `until` in microseconds since 1970.
+
+    A meter's first row also covers the time before it, and each row lasts until the next.
+    """
+    query = f"""
+        select meter, (extract(epoch from since) * 1000000)::bigint, (extract(epoch from until) * 1000000)::bigint
+        from (
+            select meter, record_minutes, lead(valid_from) over dated as until,
+                   case when row_number() over dated > 1 then valid_from end as since
+            from ({_IN_FORCE.format("meter")}) as rows
+            where meter in (select meter from meters where record_minutes = 5)
+            window dated as (partition by meter order by valid_from nulls first)
+        ) as spans where record_minutes = 5
+    """
+    spans = read_frame(connection, query, None, {"meter": pl.String, "since": pl.Int64, "until": pl.Int64})
+    return spans.with_columns(pl.col("since").fill_null(-(2**62)), pl.col("until").fill_null(2**62))
+
+
+def capacities_kw(connection: Connection, meters: Collection[str]) -> dict[str, Fraction | None]:
+    """For each of these meters that is known, the most that its points carry, before CT and PT."""
+    query = f"""
+        select meter, ct_ratio_e7, pt_ratio_e7, capacity_kw
+        from ({_IN_FORCE.format("meter")}) as m left join ({_IN_FORCE.format("point")}) as p using (point)
+        where meter = any(%s)
+    """
+    found: dict[str, Fraction | None] = {}
+    for meter, ct_ratio, pt_ratio, capacity_kw in connection.execute(query, [list(meters)]):
+        own = capacity_kw and Fraction(capacity_kw * 10 ** (2 * RATIO_PLACES), ct_ratio * pt_ratio)
+        largest = found.get(meter, own)
+        found[meter] = own and largest and max(own, largest)
+    return found
+
+
+def measured_blocks(connection: Connection, blocks: Sequence[tuple[str, datetime]]) -> set[tuple[str, datetime]]:
+    """Of these meters and starts, those with a reading that is not an estimate."""
+    query = """
+        select meter, start from unnest(%s::text[], %s::timestamptz[]) as given (meter, start)
+        join meter_ids using (meter) join readings using (meter_id, start) where not estimated
+    """
+    return set(connection.execute(query, [list(column) for column in zip(*blocks, strict=True)]))
+
+
+def remember_session(connection: Connection, session: str) -> bool:
+    """Record an MQTT session, and return whether it was recorded already."""
+    return not connection.execute("insert into mqtt_sessions values (%s) on conflict do nothing", [session]).rowcount
+
+
+def note_last_seen(connection: Connection, heard: pl.DataFrame) -> list[tuple[str, datetime, int, int]]:
+    """Take one row a meter: `meter_id`, and `last_start` (or null) and `seen_at` in seconds since 1970.
+
+    Return the meters whose blocks keep coming equally late, with the newest block, its lag and the count before it.
+    """
     columns = pl.col("meter_id", "last_start", "seen_at").cast(pl.String).fill_null("null").str.join(",")
-    connection.execute(
-        """
-        insert into heard select meter_id, to_timestamp(last_start), to_timestamp(seen_at)
-        from unnest(%s::integer[], %s::bigint[], %s::bigint[]) as given (meter_id, last_start, seen_at)
-        on conflict (meter_id) do update
-        set last_start = greatest(heard.last_start, excluded.last_start),
-            seen_at = greatest(heard.seen_at, excluded.seen_at)
+    return connection.execute(
+        f"""
+        with noted as (
+            insert into heard (meter_id, last_start, seen_at, lag_seconds)
+            select meter_id, to_timestamp(last_start), to_timestamp(seen_at), seen_at - last_start - {BLOCK.seconds}
+            from unnest(%s::integer[], %s::bigint[], %s::bigint[]) as given (meter_id, last_start, seen_at)
+            on conflict (meter_id) do update
+            set last_start = greatest(heard.last_start, excluded.last_start),
+                seen_at = greatest(heard.seen_at, excluded.seen_at),
+                lag_seconds = case when excluded.last_start > heard.last_start or heard.last_start is null
+                    then excluded.lag_seconds else heard.lag_seconds end,
+                steady_lags = case
+                    when (excluded.last_start > heard.last_start) is not true then heard.steady_lags
+                    when abs(excluded.lag_seconds - heard.lag_seconds) <= {_LAG_JITTER_SECONDS}
+                        and excluded.lag_seconds >= {_LARGE_LAG_SECONDS}
+                        and excluded.last_start <= heard.last_start + interval '1 hour' then heard.steady_lags + 1
+                    else 0 end
+            returning meter_id, last_start, lag_seconds, steady_lags
+        )
+        select (select meter from meter_ids where meter_id = noted.meter_id), last_start, lag_seconds, steady_lags
+        from noted where steady_lags >= {STEADY_LAGS}
         """,
         [f"{{{values}}}" for values in heard.sort("meter_id").select(columns).row(0)],
-    )
+    ).fetchall()
 
 
 def cursors(connection: Connection, meters: Sequence[str]) -> dict[str, datetime]:
@@ -84,11 +161,11 @@ def cursors_before(connection: Connection, ends: Sequence[tuple[str, datetime]])
     query = """
         select (select start from readings
                 where meter_id = (select meter_id from meter_ids where meter = given.meter) and start < given.until
-                    and (select source from changes where id = change_id) = 'modbus'
+                    and (select source from changes where id = change_id) = any(%s)
                 order by start desc limit 1)
         from unnest(%s::text[], %s::timestamptz[]) with ordinality as given (meter, until, place) order by place
     """
-    return [start for (start,) in connection.execute(query, [list(column) for column in zip(*ends, strict=True)])]
+    return [start for (start,) in connection.execute(query, [list(POLLED), *map(list, zip(*ends, strict=True))])]
 
 
 def baselines(connection: Connection, meters: Collection[str]) -> dict[tuple[str, str], StoredBaseline]:
@@ -157,6 +234,10 @@ def replayable(
         prepare=False,
     )
     return {row[0]: Rejection(*row[1:]) for row in rows}
+
+
+def newest_rejected(connection: Connection) -> int:
+    return int(scalar(connection, "select coalesce(max(rejected_id), 0) from rejected"))
 
 
 def forget_rejected(connection: Connection, ids: Collection[int]) -> None:

@@ -8,8 +8,10 @@ import psycopg
 from psycopg import sql
 
 from santulan.blocks import BLOCK, BLOCKS_PER_DAY, DAY, block_start
+from santulan.calc.metering import doubts
 from santulan.kinds.inputs import READINGS
-from santulan.store import binary
+from santulan.kinds.protocols import DRIVERS
+from santulan.store import binary, evidence
 from santulan.store.changes import Journal, Origin
 from santulan.store.conflicts import Counts, classify_rows, keep_conflicts, rows_in_force
 from santulan.store.database import Connection, lock, scalar
@@ -45,8 +47,8 @@ def register_meters(connection: Connection) -> None:
     )
 
 
-def save(journal: Journal, rows: pl.DataFrame, origin: Origin) -> Counts:
-    """Store rows that have the columns of READINGS and `meter_id`."""
+def save(journal: Journal, rows: pl.DataFrame, origin: Origin, *, summed: bool = False) -> Counts:
+    """Store rows that have the columns of READINGS and `meter_id`. `summed` ones are made of 5-minute records."""
     if rows.is_empty():
         return Counts()
     connection, correcting = journal.connection, origin.reason is not None
@@ -73,7 +75,9 @@ def save(journal: Journal, rows: pl.DataFrame, origin: Origin) -> Counts:
     if written.height:
         if correcting:  # A block entered with a reason is a manual one, whether or not it replaces another.
             copy_rows(connection, "corrections", written, change_id)
-        days = [(day, day) for day in written["date"].unique()]
+        if summed:
+            connection.execute("insert into summed_changes values (%s)", [change_id])
+        days = [(day, day) for day in {*written["date"].unique(), *evidence.days_beside(connection, written)}]
         journal.add(change_id, READINGS.name, origin, days, written["meter"].unique().to_list())
     return counts
 
@@ -100,7 +104,13 @@ def copy_rows(connection: Connection, table: str, rows: pl.DataFrame, change_id:
 
 
 def _where(first: date, last: date, ids: Collection[int] | None) -> sql.Composable:
-    where = sql.SQL("start >= {} and start < {}").format(block_start(first), block_start(last + DAY))
+    return _between(block_start(first), block_start(last + DAY), ids)
+
+
+def _between(since: datetime, until: datetime, ids: Collection[int] | None, as_of: int | None = None) -> sql.Composable:
+    where = sql.SQL("start >= {} and start < {}").format(since, until)
+    if as_of is not None:
+        where += sql.SQL(" and (select seq from changes where id = change_id) <= {}").format(as_of)
     if ids is None:
         return where
     return where + sql.SQL(" and meter_id = any({}::integer[])").format(f"{{{','.join(map(str, sorted(ids)))}}}")
@@ -150,12 +160,13 @@ def day_readings(
     """A day's standing readings by `meter_id`, or those that stood at a watermark.
 
     `corrected` marks a manual value. `approved` is an operator's decision on that very value, or null.
+    `doubt` is the reason why a value may not be that of a whole block, or null.
     """
-    where = _where(day, day, ids)
-    if as_of is not None:
-        where += sql.SQL(" and (select seq from changes where id = change_id) <= {}").format(as_of)
-    rows = _select(connection, "readings", where).with_columns(corrected=False)
-    corrections = rows_in_force(_select(connection, "corrections", where), _KEY).with_columns(corrected=True)
+    where = _between(block_start(day), block_start(day + DAY), ids, as_of)
+    rows = _with_doubts(connection, _select(connection, "readings", where), day, ids, as_of)
+    rows = rows.with_columns(corrected=False)
+    corrections = rows_in_force(_select(connection, "corrections", where), _KEY)
+    corrections = corrections.with_columns(doubt=pl.lit(None, pl.String), corrected=True)
     if corrections.height:
         rows = pl.concat([rows.join(corrections, on=["meter_id", "block"], how="anti"), corrections])
     decisions = _decisions(connection, day, where)
@@ -165,6 +176,41 @@ def day_readings(
     return rows.join(decisions, on=["meter_id", "block"], how="left").with_columns(
         pl.when(later).then(name) for name in ("approved", "decision_id")
     )
+
+
+def _with_doubts(
+    connection: Connection, rows: pl.DataFrame, day: date, ids: Collection[int] | None, as_of: int | None
+) -> pl.DataFrame:
+    """Add `doubt`. Only a meter with holes in its day, or with evidence against it, costs any further reading."""
+    begins, ends, margin = block_start(day), block_start(day + DAY), doubts.CONTEXT_BLOCKS * BLOCK
+    undoubted = rows.with_columns(doubt=pl.lit(None, pl.String))
+    if rows.is_empty():
+        return undoubted
+    found = evidence.load(connection, _between(begins - margin, ends + margin, ids, as_of))
+    blocks = _with_sources(connection, rows)
+    suspects = {*doubts.worth_examining(blocks), *found["meter_id"].unique()}
+    if not suspects:
+        return undoubted
+    edges = (begins - margin, begins), (ends, ends + margin)
+    beside = pl.concat(_select(connection, "readings", _between(*edge, suspects, as_of)) for edge in edges)
+    blocks = pl.concat([blocks.filter(pl.col("meter_id").is_in(suspects)), _with_sources(connection, beside)])
+    block = (pl.col("slot") - pl.lit(day).cast(pl.Int64) * BLOCKS_PER_DAY + 1).cast(pl.Int16)
+    blocks = blocks.with_columns(slot=evidence.SLOT).with_columns(block=block)
+    doubted = doubts.doubted_blocks(blocks, found.with_columns(block=block))
+    return rows.join(doubted, on=["meter_id", "block"], how="left", maintain_order="left")
+
+
+def _with_sources(connection: Connection, rows: pl.DataFrame) -> pl.DataFrame:
+    """Each reading's key and `source`. Those that were entered or estimated by hand are left out."""
+    query = """
+        select id, case when change_id is not null then 'summed' when source = any(%s) then 'driver' else 'file' end
+        from changes left join summed_changes on change_id = id where id = any(%s::bigint[]) and reason is null
+    """
+    ids = rows["change_id"].unique().to_list()
+    sources: dict[int, str] = dict(connection.execute(query, [list(DRIVERS), ids]).fetchall()) if ids else {}
+    source = pl.col("change_id").replace_strict(sources, default=None, return_dtype=doubts.SOURCE)
+    told = rows.select(*_KEY, "estimated", source=source if sources else pl.lit(None, doubts.SOURCE))
+    return told.filter(pl.col("source").is_not_null(), (pl.col("source") != "file") | ~pl.col("estimated"))
 
 
 def count(connection: Connection) -> int:

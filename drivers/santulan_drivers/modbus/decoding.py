@@ -20,6 +20,7 @@ class Decoder:
         self._order, self._missing = register.order, register.missing
         self._signed, self._float = register.type.startswith("int"), _FLOATS.get(register.type)
         self._ascii = register.type == "ascii"
+        self._ten_thousands = register.type.startswith("mod10k")  # Each word holds four decimal digits.
         self._times, self._over = (register.scale * 1000).as_integer_ratio()
 
     def count(self, data: bytes) -> Count | None:
@@ -27,6 +28,9 @@ class Decoder:
         raw = data[self.span] if self._order == "ABCD" else _most_significant_first(data[self.span], self._order)
         if self._float is None:
             whole = int.from_bytes(raw, signed=self._signed)
+            if self._ten_thousands and whole != self._missing:
+                words = struct.unpack(f">{len(raw) // 2}H", raw)
+                return sum(word * 10_000**place for place, word in enumerate(reversed(words)))
             return None if whole == self._missing else whole
         (number,) = struct.unpack(self._float[0], raw)
         return Fraction(number) if math.isfinite(number) and number != self._missing else None

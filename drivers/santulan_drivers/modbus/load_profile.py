@@ -4,47 +4,19 @@ from collections.abc import Callable, Sequence
 from datetime import datetime, timedelta
 
 from santulan_drivers.modbus.link import Link
-from santulan_drivers.modbus.meter import BLOCK, Layout, ModbusMeter, PolledMeter, block_start, ist, meter_time
-from santulan_drivers.modbus.planning import plan_records
+from santulan_drivers.modbus.meter import BLOCK, Layout, ModbusMeter, PolledMeter, Snapshot, block_start, ist
 from santulan_drivers.modbus.profile import QUANTITIES, Log
-from santulan_drivers.readings import Batch, Reading, Rejected
+from santulan_drivers.modbus.records import Ring, read_records, record_start
+from santulan_drivers.readings import Batch, Rejected, reading_type
+
+__all__ = ["LoadProfileMeter", "read_records", "record_start"]
 
 _REQUESTS_A_TURN = 10  # Then the bus passes to the next meter, however long this one's backlog.
 _LARGEST_VALUE = 2**63 - 1
 _LONGEST_STEP_BACK = timedelta(days=366)  # More than this is taken for a clock that was reset.
 _OLDEST = timedelta(days=3653)  # Ten years: all there is to go by if the clock was reset before any block was read.
 _MOST_SECONDS_EARLY = 300  # The daemon rejects a block that comes sooner before its end.
-
-
-async def read_records(
-    link: Link, unit: int, layout: Layout, log: Log, first: int, written: int
-) -> tuple[list[bytes], list[int]]:
-    """One request's worth of records from number `first`, and the numbers of those that are damaged in the meter.
-
-    A record with another number is damaged only if a sound one follows it. Else the reply may be stale, or the
-    record not yet written, and it is asked for again.
-    """
-    data = await link.read(unit, layout.profile, plan_records(log, layout.profile.quirks, first, written))
-    records = [data[at : at + 2 * log.length] for at in range(0, len(data), 2 * log.length)]
-    sequence, modulus = layout.record["sequence"], 1 << 16 * log.record["sequence"].width
-    damaged = [
-        number
-        for number, record in enumerate(records, first)
-        if (found := sequence.count(record)) is None or (found - number) % modulus
-    ]
-    if len(damaged) == len(records):
-        raise link.distrust(f"asked for record {first} and got record {sequence.count(records[0])}")
-    while damaged and damaged[-1] == first + len(records) - 1:
-        del damaged[-1], records[-1]
-    return records, damaged
-
-
-def record_start(layout: Layout, record: bytes) -> datetime | None:
-    """The start of a record's block by the meter's clock, or None for an empty record."""
-    stamp = layout.record["stamp"].count(record)
-    if stamp is not None and layout.profile.clock.stamps == "end":
-        stamp -= BLOCK.seconds
-    return meter_time(layout.profile, stamp)
+_SHORT = timedelta(minutes=5)
 
 
 class LoadProfileMeter(PolledMeter):
@@ -54,12 +26,28 @@ class LoadProfileMeter(PolledMeter):
         self, rows: Sequence[ModbusMeter], unit: int, layout: Layout, now: Callable[[], datetime], log: Log
     ) -> None:
         super().__init__(rows, unit, layout, now)
-        self._log = log
+        self._log, self._ring = log, Ring(unit, layout, log)
+        self._at_end = self.profile.clock.stamps == "end"
         self._decoders = [layout.record.get(name) for name in QUANTITIES]
         self._next: int | None = None  # The number of the first record not yet taken.
         self._catching_up = False  # True while passing over records that were stored before.
         self._counted: tuple[int, datetime] | None = None  # The count of records at the last visit, and its time.
         self._early = timedelta(0, min(self.profile.clock.tolerance_seconds, _MOST_SECONDS_EARLY))
+
+    @property
+    def read_until(self) -> datetime | None:
+        return self.cursor and self.cursor + self._length(self.cursor)
+
+    def _length(self, start: datetime) -> timedelta:
+        """How long the meter list says that a record of this time is."""
+        row = self.rows[0] if len(self.rows) == 1 else self.row(start)
+        return _SHORT if row.record_minutes == 5 else BLOCK
+
+    def _start(self, record: bytes) -> datetime | None:
+        start = record_start(self.layout, record)
+        if start and self._at_end and self._length(start + (BLOCK - _SHORT)) == _SHORT:
+            return record_start(self.layout, record, _SHORT)
+        return start
 
     async def visit(self, link: Link, batch: Batch, patience: float | None) -> bool:
         seen = await self.look(link, batch, patience)
@@ -74,11 +62,11 @@ class LoadProfileMeter(PolledMeter):
         for _ in range(_REQUESTS_A_TURN):
             if self._next >= written:
                 break
-            records, damaged = await read_records(link, self.unit, self.layout, self._log, self._next, written)
-            for record in records:
-                if self._next in damaged:
-                    self._reject(record, link, batch, "bad_record", f"record {self._next} does not bear its number")
-                elif not self._take(record, seen.at, seen.clock, link, batch):
+            for record, damage in await self._ring.read(link, self._next, written):
+                if damage:  # Erased records are all alike, so the origin tells them apart.
+                    batch.rejected.append(Rejected(self.name, f"{link.address} record {self._next}", record, damage))
+                    self.tell_once(batch, "bad_record", f"{damage}; the record is kept among the rejected")
+                elif not self._take(record, seen, seen.clock, link, batch):
                     return False
                 self._next += 1
         return self._next < written
@@ -86,7 +74,7 @@ class LoadProfileMeter(PolledMeter):
     def _watch_count(self, written: int, now: datetime, batch: Batch) -> None:
         """Find the place again if the log was cleared, or may have been: it can have grown past its old length."""
         (before, then), self._counted = self._counted or (written, now), (written, now)
-        blocks = (now - then) // BLOCK
+        blocks = (now - then) // self._length(now)
         if written < before:
             self.tell(batch, "reset", f"the count of records fell from {before} to {written}")
         if written < before or (written <= blocks + 1 and written - before < blocks):
@@ -99,12 +87,13 @@ class LoadProfileMeter(PolledMeter):
         known = max(filter(None, (self.cursor, before_service)), default=None)
         if known is None:
             return oldest
-        back = max(1, (max(clock, now) - known) // BLOCK)  # A clock that fell back would hide what came before.
+        length = self._length(now)
+        back = max(1, (max(clock, now) - known) // length)  # A clock that fell back would hide what came before.
         while (number := written - back) > oldest:
-            (record,), _ = await read_records(link, self.unit, self.layout, self._log, number, number + 1)
-            start = record_start(self.layout, record)
+            record = await self._ring.peek(link, number)
+            start = self._start(record) if record else None
             # A stamp much older than its place in the ring suggests may be wrong, and so proves nothing.
-            if start == known or (start is not None and start < known and back >= (clock - start) // BLOCK):
+            if start == known or (start is not None and start < known and back >= (clock - start) // length):
                 return number
             back *= 2
         return oldest
@@ -114,9 +103,9 @@ class LoadProfileMeter(PolledMeter):
         ring = self._log.depth * BLOCK  # A restart may pass over this much before the cursor.
         return now - start > _OLDEST or (self.cursor is not None and self.cursor - start > ring + _LONGEST_STEP_BACK)
 
-    def _take(self, record: bytes, now: datetime, clock: datetime, link: Link, batch: Batch) -> bool:
+    def _take(self, record: bytes, seen: Snapshot, clock: datetime, link: Link, batch: Batch) -> bool:
         """Make a reading of the record, or keep it with the reason. False leaves it in the meter for later."""
-        start = record_start(self.layout, record)
+        start, now = self._start(record), seen.at
         if start is None:
             return True
         if self._too_old(start, now):
@@ -125,32 +114,41 @@ class LoadProfileMeter(PolledMeter):
         if self._catching_up and self.cursor and start <= self.cursor:
             self._catching_up = start != self.cursor
             return True
-        if start != block_start(start):
+        length, offset = self._length(start), start - block_start(start)
+        if offset and offset % _SHORT:  # The sink judges the others: they may show that the records are too short.
             return self._reject(record, link, batch, "misaligned_stamp", f"{ist(start)} is not the start of a block")
-        if start - now > self._early - BLOCK:
-            if clock - start < BLOCK:
+        if start - now > self._early - length:
+            if length == BLOCK and _SHORT <= clock - start < BLOCK:
+                return False  # It may be a 5-minute record, which the sink will recognise.
+            if clock - start < length:
                 return self._reject(record, link, batch, "future_stamp", f"the block of {ist(start)} has not ended")
             self.tell_once(batch, "clock_ahead", f"records from {ist(start)} wait in the meter until their time")
             return False
         if not self.covers(start):
             return not self.ended_by(start)
-        forward, reverse, forward_var, reverse_var, frequency, voltage = values = [
-            decoder.value(record) if decoder else None for decoder in self._decoders
-        ]
+        forward, reverse, forward_var, reverse_var, frequency, voltage = values = self._values(record, start, seen)
         if forward is None or reverse is None or not all(0 <= value <= _LARGEST_VALUE for value in values if value):
             reason = f"the record of {ist(start)} has no energy, or a value out of range"
             return self._reject(record, link, batch, "bad_record", reason)
-        batch.readings.append(Reading(self.name, start, forward, reverse, forward_var, reverse_var, frequency, voltage))
-        self._advance(start, batch)
+        reading = reading_type(5 if length == _SHORT else None, self._at_end)
+        batch.readings.append(reading(self.name, start, forward, reverse, forward_var, reverse_var, frequency, voltage))
+        if not offset or length == _SHORT:
+            self._advance(start, batch)
         return True
+
+    def _values(self, record: bytes, start: datetime, seen: Snapshot) -> list[int | None]:
+        quantities = self.layout.record_quantities
+        if quantities.plain:
+            return [decoder.value(record) if decoder else None for decoder in self._decoders]
+        return quantities.values(self.layout.record_counts(record, seen), self.row(start).pt_ratio)
 
     def _advance(self, start: datetime, batch: Batch) -> None:
         self._catching_up = False
         if self.cursor and start <= self.cursor:
             self.tell_once(batch, "repeated_stamp", f"a record of {ist(start)} follows that of {ist(self.cursor)}")
             return
-        if self.cursor and start - self.cursor > BLOCK and self.covers(self.cursor + BLOCK):
-            self.tell(batch, "gap", f"the meter has no sound record from {ist(self.cursor + BLOCK)} to {ist(start)}")
+        if (due := self.read_until) and start > due and self.covers(due):
+            self.tell(batch, "gap", f"the meter has no good record from {ist(due)} to {ist(start)}")
         self.cursor = start
         self.clear("misaligned_stamp", "future_stamp", "bad_record", "repeated_stamp")
 

@@ -8,6 +8,7 @@ from santulan_drivers.modbus.decoding import Count, Decoder
 from santulan_drivers.modbus.link import Link
 from santulan_drivers.modbus.planning import plan_registers
 from santulan_drivers.modbus.profile import Profile
+from santulan_drivers.modbus.quantities import Quantities
 from santulan_drivers.polled.faults import WrongMeter
 from santulan_drivers.polled.meter import BLOCK, BusMeter, MeterRow, block_start, clock_offset_seconds, ist, same_serial
 from santulan_drivers.readings import Batch
@@ -54,12 +55,16 @@ class Layout:
 
     def __init__(self, profile: Profile) -> None:
         self.profile, self.requests = profile, plan_registers(profile)
-        self.live = {
-            name: Decoder(profile.registers[name], request.address)
-            for request in self.requests
-            for name in request.names
-        }
-        self.record = {name: Decoder(register) for name, register in profile.log.record.items()} if profile.log else {}
+        parts = profile.live_parts()
+        self.live = {name: Decoder(parts[name], request.address) for request in self.requests for name in request.names}
+        self.record = {name: Decoder(part) for name, part in profile.record_parts().items()}
+        self.live_quantities = Quantities(profile.registers)
+        self.record_quantities = Quantities(profile.log.record if profile.log else {})
+
+    def record_counts(self, record: bytes, seen: Snapshot) -> dict[str, Count | None]:
+        """The counts in a record, with those of the live registers that scale it."""
+        scales = {name.removeprefix("record."): count for name, count in seen.counts.items() if "record." in name}
+        return scales | {name: decoder.count(record) for name, decoder in self.record.items()}
 
     async def snapshot(self, link: Link, unit: int, now: Callable[[], datetime], patience: float | None) -> Snapshot:
         asked, serial, counts, replies = now(), None, {}, []
@@ -89,6 +94,10 @@ class PolledMeter(BusMeter):
     @property
     def sample_seconds(self) -> float | None:
         return self.profile.sampling.every_seconds if self.profile.sampling else None
+
+    def row(self, moment: datetime) -> ModbusMeter:
+        """The row in force at that time, or else the last."""
+        return next((row for row in self.rows if row.covers(moment)), self.rows[-1])
 
     async def look(self, link: Link, batch: Batch, patience: float | None) -> Snapshot:
         """The live registers, once it is sure that they are fresh and this meter's."""

@@ -2,17 +2,20 @@
 
 import struct
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from decimal import Decimal
 from typing import get_args
 
+from santulan_drivers.counting.bounds import units
 from santulan_drivers.modbus.address import parse_address
 from santulan_drivers.modbus.decoding import Decoder
-from santulan_drivers.modbus.link import BadReply, Link, ModbusFault
+from santulan_drivers.modbus.link import BadReply, Link, ModbusFault, NoReply
 from santulan_drivers.modbus.meter import Layout, ModbusMeter, Snapshot, same_serial
-from santulan_drivers.modbus.planning import plan_records
-from santulan_drivers.modbus.profile import Order, Profile, Register
+from santulan_drivers.modbus.planning import Request, plan_records
+from santulan_drivers.modbus.profile import QUANTITIES, Log, Order, Profile, Register
+from santulan_drivers.modbus.quantities import Counts, Quantities
 
 __all__ = ["ModbusFault", "Probe", "ProbedValue", "probe"]
 
@@ -57,14 +60,22 @@ async def probe(
     address.check_unit(unit)
     link, notes = Link(address, timeout_seconds), []
     try:
-        seen = await layout.snapshot(link, unit, now, None)
+        seen, parts = await _snapshot(layout, link, unit, now), profile.live_parts()
         values = [
-            _every_order(name, profile.registers[name], data, request.address, 0)
+            _every_order(name, parts[name], data, request.address, 0)
             for request, data in zip(layout.requests, seen.replies, strict=True)
             for name in request.names
         ]
+        notes += _derived_values(profile.registers, layout.live_quantities, seen.counts, meter)
         try:
-            values += await _newest_record(link, unit, profile, seen)
+            if profile.log:
+                request, record = await _newest_record(link, unit, profile, profile.log, seen)
+                values += [
+                    _every_order(f"record.{name}", part, record, 0, request.address)
+                    for name, part in profile.record_parts().items()
+                ]
+                counts = layout.record_counts(record, seen)
+                notes += _derived_values(profile.log.record, layout.record_quantities, counts, meter)
         except BadReply as fault:
             notes.append(f"The newest record cannot be shown: {fault}.")
     finally:
@@ -78,18 +89,32 @@ async def probe(
     return Probe(meter.meter, str(address), unit, seen.at, seen.serial, matches, seen.clock, offset, values, notes)
 
 
-async def _newest_record(link: Link, unit: int, profile: Profile, seen: Snapshot) -> list[ProbedValue]:
-    """Shown without the driver's checks, which a wrong order in the profile would fail."""
-    if profile.log is None:
-        return []
+async def _snapshot(layout: Layout, link: Link, unit: int, now: Callable[[], datetime]) -> Snapshot:
+    """Ask up to three times. The link waits longer each time for a gateway that is deaf just after connecting."""
+    for _ in range(2):
+        with suppress(NoReply):
+            return await layout.snapshot(link, unit, now, None)
+    return await layout.snapshot(link, unit, now, None)
+
+
+def _derived_values(
+    registers: dict[str, Register], quantities: Quantities, counts: Counts, meter: ModbusMeter
+) -> list[str]:
+    """Say what the driver makes of each value that is more than its own register."""
+    values = zip(QUANTITIES, quantities.values(counts, meter.pt_ratio), strict=True)
+    return [
+        f"With its other registers and ratios, {name} is {units(value)}."
+        for name, value in values
+        if name in registers and registers[name].derived
+    ]
+
+
+async def _newest_record(link: Link, unit: int, profile: Profile, log: Log, seen: Snapshot) -> tuple[Request, bytes]:
+    """Read without the driver's checks, which a wrong order in the profile would fail."""
     if (written := int(seen.counts["records_written"] or 0)) <= 0:
         raise BadReply("the meter has written none")
-    request = plan_records(profile.log, profile.quirks, written - 1, written)
-    data = await link.read(unit, profile, request)
-    return [
-        _every_order(f"record.{name}", register, data, 0, request.address)
-        for name, register in profile.log.record.items()
-    ]
+    request = plan_records(log, profile.quirks, written - 1, written)
+    return request, await link.read(unit, profile, request)
 
 
 def _every_order(name: str, register: Register, data: bytes, origin: int, base: int) -> ProbedValue:

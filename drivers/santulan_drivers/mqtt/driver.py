@@ -11,7 +11,7 @@ from santulan_drivers.mqtt.connection import Connection, ConnectionFailed, Deliv
 from santulan_drivers.mqtt.options import InvalidSetup, MqttOptions, Version
 from santulan_drivers.mqtt.payload import decode, decode_into
 from santulan_drivers.mqtt.profiles import Profiles, load_profiles
-from santulan_drivers.readings import Batch, Sink, SinkUnavailable
+from santulan_drivers.readings import Batch, SessionMemory, Sink, SinkUnavailable
 
 __all__ = ["InvalidSetup", "MqttDriver", "MqttOptions", "decode", "load_profiles"]
 
@@ -40,6 +40,7 @@ class MqttDriver:
         self._connection: Connection | None = None
         self._served: Connection | None = None  # Set together with `problem`, so that the two never disagree.
         self._had_session = False
+        self._first_session: asyncio.Task[None] | None = None
 
     @property
     def subscribed(self) -> bool:
@@ -52,7 +53,7 @@ class MqttDriver:
 
     async def run(self) -> None:
         """Run until cancelled, then save and acknowledge what is held. Any other error of the sink's is raised."""
-        self._inbox = Inbox()
+        self._inbox, self._first_session = Inbox(), None
         stopping = asyncio.Event()
         receiving, saving = asyncio.create_task(self._receive()), asyncio.create_task(self._save(stopping))
         try:
@@ -60,6 +61,8 @@ class MqttDriver:
             done.pop().result()
         finally:
             receiving.cancel()
+            if self._first_session:
+                self._first_session.cancel()
             stopping.set()
             self._inbox.filled.set()
             if self._connection:
@@ -70,7 +73,7 @@ class MqttDriver:
                 saving.cancel()
                 if self._connection:
                     self._connection.close()
-                await asyncio.gather(receiving, saving, return_exceptions=True)
+                await asyncio.gather(*filter(None, (receiving, saving, self._first_session)), return_exceptions=True)
             if self.held:
                 log.warning("stopped with %d MQTT messages unsaved and unacknowledged", self.held)
 
@@ -83,8 +86,12 @@ class MqttDriver:
             began = time.monotonic()
             try:
                 connection = await self._connect()
+                was_subscribed = self._had_session
                 self._note_session(connection)
                 await connection.subscribe(filters)
+                if self._first_session is None:
+                    absent = not connection.session_present and not was_subscribed
+                    self._first_session = asyncio.create_task(self._check_first_session(absent))
                 self.problem, self._had_session, self._served = None, True, connection
                 log.info("subscribed at %s with MQTT %s", self._options.endpoint, connection.version)
                 await connection.serve()
@@ -124,6 +131,21 @@ class MqttDriver:
             "the broker had no session for %s: unless this is the first start, look for gaps in the readings",
             self._options.session,
         )
+
+    async def _check_first_session(self, absent: bool) -> None:
+        """Count a session that the broker lost while no daemon was running. Only the sink can know that one existed."""
+        failures = 0
+        while isinstance(self._sink, SessionMemory):
+            try:
+                existed = await self._sink.remember_session(self._options.session)
+            except SinkUnavailable:
+                await asyncio.sleep(_delay(failures))
+                failures += 1
+                continue
+            if existed and absent:
+                self.lost_sessions += 1
+                log.error("the broker lost session %s while the daemon was stopped", self._options.session)
+            return
 
     def _note_problem(self, problem: str) -> None:
         if problem != self.problem:

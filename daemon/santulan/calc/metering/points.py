@@ -62,11 +62,14 @@ def _judge_readings(master: Master, readings: pl.DataFrame, day: date, margin_pe
 
     directions = ("forward", "reverse"), ("reverse", "forward")
     unreviewed = pl.col("approved").is_null()
+    doubt = pl.col("doubt") if "doubt" in readings.columns else pl.lit(None, pl.String)
     held = (
         pl.when(~pl.col("approved"))
         .then(pl.lit("rejected by an operator"))
         .when(pl.max_horizontal(FLOWS) > MAX_BLOCK_WH)
         .then(pl.lit("impossibly large: check the ratios"))
+        .when(unreviewed & doubt.is_not_null())
+        .then(doubt)
         .when(unreviewed & pl.col("estimated"))
         .then(pl.lit("an estimate awaiting approval"))
         .when(unreviewed & (pl.max_horizontal("forward_wh", "reverse_wh") > pl.col("limit_wh")))
@@ -77,7 +80,7 @@ def _judge_readings(master: Master, readings: pl.DataFrame, day: date, margin_pe
         .join(meters.lazy(), on="meter_id")
         .filter(pl.col("block").is_between(pl.col("first_block"), pl.col("last_block")))
         .with_columns(flow(*direction, unit) for unit in ("wh", "varh") for direction in directions)
-        .with_columns(held=held)
+        .with_columns(held=held, doubt=pl.when(held == doubt).then(doubt))
     )
 
 

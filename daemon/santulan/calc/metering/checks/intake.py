@@ -3,14 +3,32 @@
 import polars as pl
 
 from santulan.blocks import BLOCKS_PER_DAY
-from santulan.calc.metering.checks.model import BILLED, UPKEEP, Day, findings
+from santulan.calc.metering.checks.model import BILLED, UNBILLED, UPKEEP, Day, findings
 from santulan.calc.metering.checks.presence import GAP_CAUSES
+from santulan.calc.metering.doubts import FROZEN
 from santulan.calc.metering.points import primary
 from santulan.kinds.inputs import READINGS
 
 _ROUTINE = ("rollover", *GAP_CAUSES)
 _OF_TIME = "clock|stamp"
-_SET_CLOCK = "Set the meter's clock, import any blocks that it cost, then `santulan dismiss` this"
+_RECORD_LENGTH = "record_length"
+# These put energy in the wrong block, or mean that the meter records too little. What others cost shows as a gap.
+_MOVES_ENERGY = (
+    "^(clock_offset|clock_lag|slow_counter|ct_bypassed|magnet|neutral_disturbed|net_mismatch|ratio_twice)$"
+    "|_(voltage_missing|current_reversed|ct_open)$"
+)
+_REPEATED_BLOCKS = 4
+_ACTIONS = {
+    "clock": "Set the meter's clock, import any blocks that it cost, then `santulan dismiss` this",
+    "event": "Have the meter inspected, import any blocks that it cost, then `santulan dismiss` this",
+    "unusable": "Correct the sender, its profile or the list of meters, and have the blocks sent again",
+    "record-length": (
+        "Import the meter with the right record_minutes and run `santulan rejected --replay`; "
+        "or set the meter to 15 minutes and import the true blocks with --reason"
+    ),
+    "stuck": "Check the gateway's link to the meter; `santulan reject` the false blocks, or import the true ones",
+}
+_GROSS = pl.col("forward_wh") + pl.col("reverse_wh")
 
 
 def _with_points(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
@@ -19,22 +37,30 @@ def _with_points(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def intake(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
-    """One finding a day for each meter's clock, its other events, and its messages that could not be used."""
+    """One finding a day for each meter's clock, its record length, its other events and its unusable messages."""
     kind, detail = pl.col("kind"), pl.col("detail")
     seconds = detail.str.extract(r"^([+-]\d{1,12}) s").cast(pl.Int64).abs()
     harmless = ((kind == "clock_offset") & (seconds <= day.limits.clock_seconds)).fill_null(False)
-    # A block that was refused for its stamp is mended once it has come in some other way.
-    mended = blocks.select("meter", "block", kind=pl.lit("clock_misaligned"))
-    events = day.events.filter(~(kind.is_in(_ROUTINE) | harmless)).join(mended, on=mended.columns, how="anti")
+    events, key = day.events.filter(~(kind.is_in(_ROUTINE) | harmless)), ["meter", "block"]
+    # An event about a refused record is over once the block has come. A wrong length also explains the stamps.
+    for kinds, explained in (
+        (["clock_misaligned", "clock_future"], events.filter(kind=_RECORD_LENGTH)),
+        (["clock_misaligned", _RECORD_LENGTH, "frozen_block"], blocks),
+    ):
+        over = events.filter(kind.is_in(kinds)).join(explained, on=key, how="semi")
+        events = events.join(over, on=[*key, "kind"], how="anti")
     events = _with_points(day, events).select(
         "point",
         "block",
         subject="meter",
-        check=pl.when(kind.str.contains(_OF_TIME)).then(pl.lit("clock")).otherwise(pl.lit("event")),
+        check=pl.when(kind == _RECORD_LENGTH)
+        .then(pl.lit("record-length"))
+        .when(kind.str.contains(_OF_TIME))
+        .then(pl.lit("clock"))
+        .otherwise(pl.lit("event")),
         detail=pl.format("{}: {}", kind.str.replace_all("_", " "), detail),
         evidence=kind,
-        # A drifting clock puts energy in the wrong block. What the other events cost shows as a gap.
-        impact=pl.when(kind == "clock_offset", _is_billed(day, "meter")).then(BILLED).otherwise(UPKEEP),
+        impact=pl.when(kind.str.contains(_MOVES_ENERGY), _is_billed(day, "meter")).then(BILLED).otherwise(UPKEEP),
     )
     text = pl.format("{} not used, the last because: {}", pl.col("messages").sum(), pl.col("reason").last())
     rejected = (
@@ -42,13 +68,53 @@ def intake(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
         .with_columns(subject=pl.coalesce("meter", "origin"), check=pl.lit("unusable"), impact=UPKEEP)
         .with_columns(detail=text.over("subject"))
     )
-    hits = pl.concat([events, rejected], how="diagonal")
-    actions = {
-        "clock": _SET_CLOCK,
-        "event": "Have the meter inspected, import any blocks that it cost, then `santulan dismiss` this",
-        "unusable": "Correct the sender, its profile or the list of meters, and have the blocks sent again",
-    }
-    return pl.concat(findings(hits.filter(check=name), name, text, whole_day=True) for name, text in actions.items())
+    hits = pl.concat([events, rejected, _doubted(day, blocks), _repeated(day, blocks)], how="diagonal_relaxed")
+    return pl.concat(findings(hits.filter(check=name), name, text, whole_day=True) for name, text in _ACTIONS.items())
+
+
+def _doubted(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
+    """The blocks that are held because their records are of another length, or were frozen."""
+    rows = blocks.drop_nulls("doubt").join(day.points.select("point", "block", "gap"), on=["point", "block"])
+    return rows.select(
+        "point",
+        "block",
+        subject="meter",
+        check=pl.when(doubt=FROZEN).then(pl.lit("stuck")).otherwise(pl.lit("record-length")),
+        detail=pl.format("Held: {}", "doubt"),
+        impact=pl.when(pl.col("gap").is_not_null()).then(UNBILLED).otherwise(UPKEEP),
+        stake_wh=_GROSS,
+    )
+
+
+def _repeated(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
+    """Blocks in a row with the very same flow and frequency, as when a gateway sends one record under new stamps."""
+    values = ("forward_wh", "reverse_wh", "forward_varh", "reverse_varh", "frequency_millihz")
+    sent = day.master.meters.filter(pl.col("driver") != "file").select("meter_id")
+    rows = blocks.select("meter_id", "meter", "point", "block", "held", "corrected", "approved", *values).filter(
+        pl.col("frequency_millihz").is_not_null(),
+        pl.col("held").is_null() & pl.col("approved").is_null() & ~pl.col("corrected"),
+        _GROSS > 0,
+    )
+    same = pl.all_horizontal(pl.col(name).eq_missing(pl.col(name).shift()) for name in ("meter_id", *values))
+    run = (~(same & (pl.col("block").diff() == 1))).fill_null(True).cum_sum()
+    # The check of stuck meters reports a long run, unless another meter at the point shows the same flow.
+    left_to_it = (pl.col("length") >= day.limits.stuck_blocks) & (pl.col("meter_id").n_unique().over("point") == 1)
+    return (
+        rows.join(sent, on="meter_id", how="semi")
+        .sort("meter_id", "block")
+        .with_columns(length=pl.len().over(run))
+        .filter(pl.col("length") >= _REPEATED_BLOCKS)
+        .filter(~left_to_it)
+        .select(
+            "point",
+            "block",
+            subject="meter",
+            check=pl.lit("stuck"),
+            detail=pl.format("The very same energy, reactive energy and frequency in {} blocks in a row", "length"),
+            impact=pl.when(_is_billed(day, "meter")).then(BILLED).otherwise(UPKEEP),
+            stake_wh=_GROSS,
+        )
+    )
 
 
 def _is_billed(day: Day, column: str) -> pl.Expr:

@@ -1,0 +1,1 @@
+"""Turns samples of running totals into blocks, for any driver."""
