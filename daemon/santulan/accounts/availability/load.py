@@ -14,6 +14,7 @@ from santulan.calc.metering.master import by_block, on_day, succession
 from santulan.kinds.availability import COAL_STOCKS, CROSS_SUBSIDY, DECLARATIONS, DEMONSTRATIONS, STATIONS
 from santulan.kinds.inputs import SCHEDULES
 from santulan.kinds.master import ENTITIES, SELLERS
+from santulan.rules.classes import with_base_classes
 from santulan.site import Site
 from santulan.store import inputs
 from santulan.store.database import Connection
@@ -31,6 +32,7 @@ def load_blocks(site: Site, period: Period, entity: str | None = None) -> pl.Dat
         entities, stations, liable = (
             succession(inputs.current(connection, kind), "entity") for kind in (ENTITIES, STATIONS, CROSS_SUBSIDY)
         )
+    entities = with_base_classes(entities, book)
     in_force = {day: on_day(entities, day) for day in period.days}
     packs = [name for name in pl.concat(in_force.values())["rules"].unique() if MARK in book.pack(name).rules]
     if not packs:

@@ -21,6 +21,7 @@ from santulan.calc.transmission.flows import whole
 from santulan.kinds.master import BUYERS, SYSTEMS
 from santulan.kinds.transmission import OPEN_ACCESS as OPEN_ACCESS_FILES
 from santulan.rules.book import RuleBook
+from santulan.rules.classes import with_base_classes
 from santulan.site import Site
 from santulan.store import runs
 
@@ -56,10 +57,14 @@ def _day(site: Site, day: date, customers: list[str]) -> pl.DataFrame:
     run_id = settle(site, DAILY, Period.of("day", day)).run_id
     with site.database.connection() as connection:
         given = runs.frame(
-            connection, run_id, f"{runs.INPUT}blocks", ["entity", "class", "schedule_wh", "actual_wh", "outage"]
+            connection,
+            run_id,
+            f"{runs.INPUT}blocks",
+            ["entity", "class", "rules", "schedule_wh", "actual_wh", "outage"],
         )
         priced = runs.frame(connection, run_id, f"{runs.RESULT}blocks", ["total_paise"])
         days = runs.frame(connection, run_id, f"{runs.RESULT}days")
+    given = with_base_classes(given, site.rule_book())
     blocks = given.hstack(priced).filter(pl.col("entity").is_in(customers), pl.col("class").is_in(BUYERS))
     # Reactive energy at the state system is charged by the weekly account.
     reactive = (

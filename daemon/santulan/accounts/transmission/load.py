@@ -15,6 +15,7 @@ from santulan.calc.transmission.interchange import Interchange, interchange
 from santulan.kinds.inputs import READINGS
 from santulan.kinds.master import BUYERS, ENTITIES, GRID, POINTS
 from santulan.kinds.transmission import REGIONAL_ENERGY
+from santulan.rules.classes import with_base_classes
 from santulan.site import Site
 from santulan.store import changes, inputs, transmission
 from santulan.store.database import Connection
@@ -58,7 +59,8 @@ def entities_in(site: Site, period: Period) -> pl.DataFrame:
     """Each entity that is in force at some time in the period, as it last stood in it."""
     with site.database.connection() as connection:
         rows = _during(_entities(connection), period)
-    return rows.unique("entity", keep="last", maintain_order=True).select("entity", "class", "rules")
+    last = rows.unique("entity", keep="last", maintain_order=True).select("entity", "class", "rules")
+    return with_base_classes(last, site.rule_book())
 
 
 def require_buyers(site: Site, period: Period) -> None:

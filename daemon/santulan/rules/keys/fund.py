@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, Field, model_validator
 
-from santulan.rules.keys.deviation import EntityClass
+from santulan.rules.keys.deviation import Classes
 from santulan.rules.model import Shape
 
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
@@ -83,7 +83,7 @@ KEYS: dict[str, Any] = {
     "payment.pass_on": Deadline,
     "payment.two_signatories_above_rs": Rupees,
     "payment.lc.rule": Literal["highest-weeks", "after-default", "none"],
-    "payment.lc.exempt": tuple[EntityClass, ...],
+    "payment.lc.exempt": Classes,
     "payment.lc.minimum_rs": Rupees,
     "payment.lc.highest_weeks": HighestWeeks,
     "payment.lc.highest_weeks_as": Literal["sum", "mean"],
