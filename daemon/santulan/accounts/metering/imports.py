@@ -9,19 +9,25 @@ import polars as pl
 
 from santulan.accounts.engine.import_steps import Importing, Steps, problems
 from santulan.accounts.metering.driver_checks import check_drivers
+from santulan.accounts.metering.portal_signs import with_injection_positive
 from santulan.blocks import block_of
 from santulan.calc.metering import formula
 from santulan.calc.metering.master import succession
 from santulan.errors import Problem, Refusal
+from santulan.files.formats import portal_json
 from santulan.files.parsed import Parsed
+from santulan.files.reader import read_batches
 from santulan.kinds import KINDS
-from santulan.kinds.master import CLASS, ENTITIES, METERS, POINTS, SYSTEMS
+from santulan.kinds.inputs import SCHEDULES
+from santulan.kinds.master import CLASS, ENTITIES, METERS, POINTS, RATIO_PLACES, SYSTEMS
 from santulan.kinds.model import Kind
 from santulan.store import inputs, readings
 from santulan.store.database import lock
 
 # How far ahead of this machine's clock a meter's may be before its blocks count as future ones.
 CLOCK_GRACE = timedelta(minutes=5)
+# A meter behind a 5 A CT on a 415 V supply measures under 2 kWh in a block, even at twice its rated current.
+_MOST_SECONDARY_MILLIWH = 2_000_000
 _DAWN, _DUSK = datetime(1900, 1, 1, tzinfo=UTC), datetime(2300, 1, 1, tzinfo=UTC)
 
 
@@ -98,11 +104,31 @@ def _check_readings(work: Importing, parsed: Parsed) -> list[Problem]:
     today, block = block_of(work.site.now() + CLOCK_GRACE)
     future = (pl.col("date") > today) | ((pl.col("date") == today) & (pl.col("block") >= block))
     cause = pl.format("block {} of {} has not ended yet: correct the date", "block", "date")
-    return problems(parsed, future, "date", cause)
+    return problems(parsed, future, "date", cause) + _primary_readings(work, parsed)
+
+
+def _primary_readings(work: Importing, parsed: Parsed) -> list[Problem]:
+    """A sheet in kWh, MWh or MW often has the ratios in it already, and they must not be applied twice."""
+    if parsed.unit in ("", "Wh"):
+        return []
+    meters = inputs.current(work.connection, METERS).sort("valid_from").unique("meter", keep="last")
+    rows = parsed.rows.join(meters.select("meter", "ct_ratio_e7", "pt_ratio_e7"), on="meter")
+    most = pl.max_horizontal("forward_milliwh", "reverse_milliwh")
+    has_ratios = (pl.col("ct_ratio_e7") != 10**RATIO_PLACES) | (pl.col("pt_ratio_e7") != 10**RATIO_PLACES)
+    cause = pl.format(
+        "{} has CT and PT ratios, but this is too large to be its own reading: give the energy before the ratios",
+        "meter",
+    )
+    return problems(replace(parsed, rows=rows), has_ratios & (most > _MOST_SECONDARY_MILLIWH), "forward_wh", cause)
 
 
 def _by_kind(found: dict[str, Parsed]) -> Iterable[tuple[Kind, Parsed]]:
     return [(kind, found[name]) for name, kind in KINDS.items() if name in found]
+
+
+def _read_schedules(work: Importing, path: Path) -> Iterator[tuple[Kind, Parsed]]:
+    for parsed in read_batches(path, SCHEDULES, skip_invalid=work.skip_invalid, options=work.options):
+        yield SCHEDULES, with_injection_positive(work, parsed) if parsed.layout == portal_json.LAYOUT else parsed
 
 
 def _read_sem(work: Importing, path: Path) -> Iterable[tuple[Kind, Parsed]]:
@@ -143,6 +169,7 @@ STEPS = {
     "points": Steps(check=_check_points),
     "meters": Steps(check=_check_meters, saved=lambda work, _: readings.register_meters(work.connection)),
     "readings": Steps(check=_check_readings),
+    "schedules": Steps(read=_read_schedules),
     "sem": Steps(read=_read_sem, about="Special Energy Meter dumps: NPD or NPC, alone or in a zip"),
     "master": Steps(read=_read_master, about="A regional master.dat: locations, meters and ratios"),
     "formulae": Steps(read=_read_formulae, about="A regional FICTMTRS.CFG: formula points"),

@@ -35,6 +35,7 @@ class _Column:
     label: str
     meter: str
     direction: str  # forward, reverse or net
+    units: frozenset[str]
 
 
 def find_meter_sheet(sheet: WideSheet) -> Header | None:
@@ -107,15 +108,16 @@ def _columns(sheet: WideSheet, header: Header, places: list[int]) -> list[_Colum
             if not options.forward:
                 raise invalid(file, DIRECTION_REMEDY, header.row, label)
             direction = "forward" if direction == options.forward else "reverse"
-        columns.append(_Column(place, label, without_unit(_DIRECTION.sub("", name)), direction))
+        meter = without_unit(_DIRECTION.sub("", name))
+        columns.append(_Column(place, label, meter, direction, frozenset(titles.units_named([label[len(meter) :]]))))
     meters = list(dict.fromkeys(column.meter for column in columns))
     if options.meter:
-        meter = meters[0] if len(meters) == 1 else same_party(options.meter, meters)
-        if meter is None:
+        chosen = meters[0] if len(meters) == 1 else same_party(options.meter, meters)
+        if chosen is None:
             raise invalid(file, f"has no column {options.meter}: give --meter one of {listed(meters)}", header.row)
-        if meter not in ("", options.meter):
-            sheet.conventions.notes.append(f"column {meter} was loaded as meter {options.meter}, as --meter says")
-        columns, meters = [replace(c, meter=options.meter) for c in columns if c.meter == meter], [options.meter]
+        if chosen not in ("", options.meter):
+            sheet.conventions.notes.append(f"column {chosen} was loaded as meter {options.meter}, as --meter says")
+        columns, meters = [replace(c, meter=options.meter) for c in columns if c.meter == chosen], [options.meter]
     if not all(meters) or not meters:
         raise invalid(file, "does not name its meter: head the column with the name, or give --meter", header.row)
     for meter in meters:
@@ -127,7 +129,7 @@ def _columns(sheet: WideSheet, header: Header, places: list[int]) -> list[_Colum
 
 
 def _unit(sheet: WideSheet, header: Header, whole: pl.DataFrame, columns: list[_Column]) -> str:
-    in_labels = {frozenset(titles.units_named([column.label.replace(column.meter, " ")])) for column in columns}
+    in_labels = {column.units for column in columns}
     if len(in_labels) > 1:
         raise invalid(sheet.grid.file, "does not give all its meters the same unit: use one for all", header.row)
     said = set(in_labels.pop()) or sheet.title_units(header.row)

@@ -16,6 +16,7 @@ from santulan.files.sheets.cut import check_last_line
 from santulan.files.sheets.grid import HEAD_ROWS, Grid, Line, frame_of, tidy_cells
 
 _SEPARATORS = "\t;|,"
+_MANY_LINES = 8
 _QUOTED = '"[^"]*"?'
 
 
@@ -63,6 +64,10 @@ class _Commas:
 
 def _fit(head: list[str], separator: str, is_header: Callable[[str], bool]) -> tuple[int, int]:
     rows = [line.split(separator, MAX_COLUMNS) for line in head if separator in line]
+    if (
+        len(rows) == 1 and sum(map(bool, head)) > _MANY_LINES
+    ):  # Only a heading has it, as `Date | Hour | Time Block` does.
+        return 0, 1
     return max((sum(map(is_header, cells)) for cells in rows), default=0), len(rows)
 
 
