@@ -119,6 +119,8 @@ def test_the_portal_s_json_gives_each_party_s_net_schedule(load, content):
         ("declarations", SCHEDULE, {"date": DAY}, "import it as schedules"),
         ("schedules", portal_export(["OnBarReq", "OffBarReq", "Total"], "A"), {"date": DAY}, "requisitions"),
         ("schedules", portal_export(["OnBarEnt", "OffBarEnt", "Total Ent"], "A"), {"date": DAY}, "entitlements"),
+        ("declarations", changed(delhi_capacity(), 1, 0, ""), {}, "row 2, column Timeslot: is blank"),
+        ("prices", snapshot("DAM and RTM"), {}, "names both markets"),
         ("schedules", delhi_capacity(), {}, "Delhi SLDC's declared capacity"),
         ("declarations", delhi_capacity("IS"), {}, "injection schedule, not declarations"),
         ("schedules", delhi_capacity("ENT"), {}, "of the unknown sort"),

@@ -28,7 +28,7 @@ _SUMMARY = re.compile(
     r"(?i)(date|summary|total|sum|av(era)?g|m(ax|in)|rtc|(non|off)?[- ]?peak|day|night|morning|evening)"
 )
 _MARKETS = (
-    ("", r"g-?dam|hp-?dam|green|high price|solar"),
+    ("", r"g-?dam|hp-?dam|green|high price|solar (?:sell )?bid"),
     ("real-time", r"rtm|real[- ]?time|session ?id"),
     ("day-ahead", r"dam|day[- ]?ahead"),
 )
@@ -119,15 +119,22 @@ def _market(sheet: WideSheet, header: Header) -> str:
     """The market that the sheet or the file's name shows, or that --market gives. Otherwise it is the day-ahead."""
     given, file = sheet.options.market, sheet.grid.file
     for text in (" ".join([*sheet.titles(header.row), *header.cells]), f"{file} {sheet.grid.sheet}"):
-        for market, pattern in _MARKETS:
-            if found := re.search(rf"(?<![a-z])(?:{pattern})(?![a-z])", text, re.IGNORECASE):
-                if not market and not given:
-                    cause = f"seems to be of the green or high-price market (it says {found[0]!r})"
-                    raise invalid(file, f"{cause}: to load it all the same, give --market day-ahead")
-                if market and given and market != given:
-                    cause = f"is of the {market} market (it says {found[0]!r}), but --market says {given}"
-                    raise invalid(file, f"{cause}: correct the option, or the file's title or name")
-                return given or market
+        words = {
+            market: found[0]
+            for market, pattern in _MARKETS
+            if (found := re.search(rf"(?<![a-z])(?:{pattern})(?![a-z])", text, re.IGNORECASE))
+        }
+        if given and words and "" not in words and given not in words:
+            market, word = words.popitem()
+            cause = f"is of the {market} market (it says {word!r}), but --market says {given}"
+            raise invalid(file, f"{cause}: correct the option, or the file's title or name")
+        if not given and "" in words:
+            cause = f"seems to be of the green or high-price market (it says {words['']!r})"
+            raise invalid(file, f"{cause}: to load it all the same, give --market day-ahead")
+        if not given and len(words) > 1:
+            raise invalid(file, "names both markets: say which it is with --market day-ahead or --market real-time")
+        if words:
+            return given or words.popitem()[0]
     if not given:
         sheet.conventions.notes.append("the prices were taken as day-ahead; for the other, give --market real-time")
     return given or "day-ahead"
@@ -152,11 +159,15 @@ def _blocks(sheet: WideSheet, header: Header, price: int) -> pl.DataFrame:
     """The rows that have a block's price, each with its date. Summaries by day follow them."""
     whole = sheet.body(header.row)
     leading = max(header.places.values()) + 1
-    skipped = [
-        (row, cells)
-        for row, cells in lines_of(whole)
-        if is_remark(cells) or any(_SUMMARY.match(cell) and not times.is_date(cell) for cell in cells[: leading + 1])
-    ]
+    skipped, is_summary_table = [], False
+    for row, cells in lines_of(whole):
+        labels = [cell for cell in cells[: leading + 1] if _SUMMARY.match(cell) and not times.is_date(cell)]
+        if any(label.lower() in ("date", "summary") for label in labels):
+            is_summary_table = header.places.get("block") is not None and not header.is_stamped
+        elif is_summary_table and re.match(r"[0-9]{1,2}(:|$)", cells[header.places["block"]]):
+            is_summary_table = False  # The header was only repeated, above more blocks.
+        if labels or is_summary_table or is_remark(cells):
+            skipped.append((row, cells))
     if skipped:
         sheet.conventions.notes.append(skipped_rows_note(skipped))
     body = whole.filter(~pl.col("row").is_in([row for row, _ in skipped]))
@@ -173,7 +184,9 @@ def _check_days(sheet: WideSheet, rows: pl.DataFrame, has_blocks: bool) -> None:
     for row, day in rows.filter(~pl.struct("date", "block").is_first_distinct()).select("row", "date").head(1).rows():
         raise invalid(sheet.grid.file, f"gives a block of {day} again: check the date of its day", row)
     short = rows.group_by("date").len().filter(pl.col("len") < BLOCKS_PER_DAY).sort("date")
-    if not has_blocks:
+    if rows.is_empty():
+        sheet.conventions.notes.append("there are no prices under the header")
+    elif not has_blocks:
         sheet.conventions.notes.append("the file has no blocks, so each price holds for every block of its day")
     elif short.height:
         days = [f"{day} has {count}" for day, count in short.rows()]

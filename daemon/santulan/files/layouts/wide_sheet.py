@@ -116,7 +116,11 @@ class WideSheet:
                 raise invalid(self.grid.file, missing(field), header_row, field.header)
         labels = {name: label for name, (label, _) in by_row.items()}
         in_column = dict.fromkeys([value_header, *columns.columns], cells["label"])
-        parsed = typed_rows(self.grid.file, self.kind, cells, self.conventions, {**in_column, **labels})
+        # A blank block would mean the whole day in a plain table, but here it is a lost label.
+        fields = [replace(field, required=True) if field.type == "block" else field for field in self.kind.fields]
+        parsed = typed_rows(
+            self.grid.file, replace(self.kind, fields=fields), cells, self.conventions, {**in_column, **labels}
+        )
         for problem in contradictions(parsed, stated, self.options):
             raise invalid(problem.file, problem.cause, problem.row, problem.column)
         return replace(parsed, problems=sorted([*problems, *parsed.problems], key=lambda problem: problem.row or 0))
