@@ -7,6 +7,7 @@ from typing import Self
 
 import polars as pl
 
+from santulan.accounts.deviation.corrections import CORRECTIONS
 from santulan.accounts.deviation.load import load_day
 from santulan.accounts.deviation.load_changed import patched_day
 from santulan.accounts.engine.account import Account, Frames, Result
@@ -15,6 +16,7 @@ from santulan.blocks import Period
 from santulan.calc.deviation.day import gaps, settle_day
 from santulan.kinds.inputs import FREQUENCY, GAMING, PRICES, REGIONAL_SIGN_CHANGE, REGISTERS, SCHEDULES
 from santulan.kinds.master import ENTITIES
+from santulan.kinds.pooling import POOLED_GENERATORS
 from santulan.rules.book import RuleBook
 from santulan.site import Site
 from santulan.store import derived, runs
@@ -24,6 +26,7 @@ from santulan.tables import only
 DEPENDS = (
     *METERED,
     *(kind.name for kind in (ENTITIES, SCHEDULES, FREQUENCY, PRICES, REGISTERS, REGIONAL_SIGN_CHANGE, GAMING)),
+    POOLED_GENERATORS.name,
 )
 
 
@@ -102,6 +105,7 @@ DAILY = Account(
     _compute,
     saved=_publish,
     issued=False,
+    corrections=CORRECTIONS,
     figures={
         runs.INPUT + "blocks": ("entity", "block", "schedule_wh", "actual_wh", "frequency_millihz"),
         runs.RESULT + "blocks": ("total_paise",),

@@ -4,63 +4,73 @@ from datetime import date
 
 import polars as pl
 
+from santulan.accounts.deviation.load_pooling import with_pooled_inputs
+from santulan.accounts.deviation.load_prices import with_day_prices, with_prices
+from santulan.accounts.deviation.load_reactive import load_reactive
 from santulan.accounts.engine.account import Frames, NotApplicable
 from santulan.accounts.metering.load import final_schedules, load_master, metered_day
 from santulan.accounts.metering.quality import quality_notes
 from santulan.blocks import BLOCKS_PER_DAY, DAY, Period
-from santulan.calc.metering.entities import actual, net_drawal, reactive_flows, reference_frequency
+from santulan.calc.metering.entities import actual, net_drawal, reference_frequency
 from santulan.calc.metering.master import Master, by_block, on_day
-from santulan.calc.metering.reactive import reactive_inputs
+from santulan.kinds.classes import PARTY_CLASSES
 from santulan.kinds.inputs import FREQUENCY, GAMING, PRICES, REGIONAL_SIGN_CHANGE, REGISTERS
+from santulan.rules.book import RuleBook
+from santulan.rules.classes import base_class
 from santulan.site import Site
 from santulan.store import inputs, runs
 from santulan.store.database import Connection
-from santulan.units import divide
 
 # The monthly statement whose issue closes a month to orders on gaming (regulation 4(ii) of the Code).
 MONTHLY_ACCOUNT = "energy"
 
 _KEY = ["entity", "block"]
-_DAY_AHEAD = "day_ahead_price_millipaise"
 
 
 def load_day(site: Site, period: Period) -> Frames:
     day = period.first
-    points = metered_day(site, day)
+    points, book = metered_day(site, day), site.rule_book()
     with site.database.snapshot() as connection:
         master = load_master(connection)
-        entities = on_day(master.entities, day)
+        entities = on_day(master.entities, day).filter(~pl.col("class").is_in(PARTY_CLASSES))
         if entities.is_empty():
             raise NotApplicable(f"no entity is in force on {day}: import entities")
         return {
-            "blocks": with_actuals(_blocks(connection, entities, points, day), points),
+            "blocks": with_actuals(_blocks(connection, entities, points, day, book), points, book),
             "regional": inputs.current(connection, REGIONAL_SIGN_CHANGE, day, day).drop("change_id").sort("block"),
-            **point_inputs(connection, master, points, day),
+            **point_inputs(connection, master, points, day, book),
         }
 
 
-def point_inputs(connection: Connection, master: Master, points: pl.DataFrame, day: date) -> dict[str, pl.DataFrame]:
+def point_inputs(
+    connection: Connection, master: Master, points: pl.DataFrame, day: date, book: RuleBook | None = None
+) -> dict[str, pl.DataFrame]:
     """The frames whose rows are each about one entity's point, in order of entity."""
     registers = inputs.current(connection, REGISTERS, day, day + DAY)
-    reactive = reactive_inputs(master, reactive_flows(points), registers, day)
+    reactive = load_reactive(master, points, registers, day, book or RuleBook.shipped())
     return {"quality": quality_notes(connection, master, points, day), **reactive}
 
 
-def with_actuals(blocks: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
+def with_actuals(blocks: pl.DataFrame, points: pl.DataFrame, book: RuleBook | None = None) -> pl.DataFrame:
     """Each block with its actual, quality and gap, in place of any that it had."""
     bare = blocks.drop("actual_wh", "quality", "gap", strict=False)
     metered = bare.join(net_drawal(points), on=_KEY, how="left", maintain_order="left")
     no_point = pl.when(pl.col("drawal_wh").is_null()).then(pl.lit("no point serves it"))
-    return metered.with_columns(actual(), pl.col("gap").fill_null(no_point)).drop("drawal_wh")
+    return metered.with_columns(
+        actual(base_class(blocks, book) if book else None), pl.col("gap").fill_null(no_point)
+    ).drop("drawal_wh")
 
 
-def _blocks(connection: Connection, entities: pl.DataFrame, points: pl.DataFrame, day: date) -> pl.DataFrame:
+def _blocks(
+    connection: Connection, entities: pl.DataFrame, points: pl.DataFrame, day: date, book: RuleBook
+) -> pl.DataFrame:
     grid = by_block(entities.select("entity", "class", "rules", "first_block", "last_block", date=day))
     prices = inputs.current(connection, PRICES, day, day)
     for part in (final_schedules(connection, day).drop("date"), gaming_in_time(connection, day)):
         grid = grid.join(part, on=_KEY, how="left", maintain_order="left")
     grid = grid.join(block_frequency(connection, points, day), on="block", how="left", maintain_order="left")
-    grid = _with_day_prices(connection, with_prices(grid, prices), prices, day)
+    grid = with_pooled_inputs(connection, with_prices(grid, prices), prices, day, book)
+    grid = with_day_prices(connection, grid, prices, day, book)
     return grid.with_columns(
         pl.col("ancillary_wh").fill_null(0),
         pl.col("outage").fill_null(False),
@@ -79,32 +89,6 @@ def block_frequency(connection: Connection, points: pl.DataFrame, day: date) -> 
     return pl.concat(
         [imported, metered.select("block", frequency_millihz="reference_millihz", frequency_source=pl.lit("meters"))]
     )
-
-
-def with_prices(blocks: pl.DataFrame, prices: pl.DataFrame) -> pl.DataFrame:
-    """Each price from the narrowest row that has it: entity and block, entity, block, then the whole day."""
-    blocks = blocks.with_columns(pl.lit(None, pl.Int64).alias(name) for name in PRICES.values)
-    for key in (["entity", "block"], ["entity"], ["block"], []):
-        rows = prices.filter(pl.col(name).is_not_null() == (name in key) for name in _KEY)
-        given = [name for name in PRICES.values if rows[name].count()]
-        if given:
-            on = ["date", *key]
-            blocks = blocks.join(rows.select(*on, *given), on=on, how="left", suffix="_new", maintain_order="left")
-            blocks = blocks.with_columns(pl.col(name).fill_null(pl.col(f"{name}_new")) for name in given)
-            blocks = blocks.drop(f"{name}_new" for name in given)
-    return blocks
-
-
-def _with_day_prices(connection: Connection, blocks: pl.DataFrame, prices: pl.DataFrame, day: date) -> pl.DataFrame:
-    """The day's average day-ahead price, as given for the whole day or else from all its blocks; and the last day's."""
-    given = with_prices(blocks.select("date", *_KEY), prices.filter(pl.col("block").is_null()))[_DAY_AHEAD]
-    if given.has_nulls() and blocks[_DAY_AHEAD].count():
-        price = pl.col(_DAY_AHEAD)
-        mean = pl.when(price.count() == BLOCKS_PER_DAY).then(divide(price.sum(), BLOCKS_PER_DAY)).over("entity")
-        given = given.fill_null(blocks.select(mean).to_series())
-    earlier = inputs.day_ahead_prices(connection, day - inputs.PRICE_DAYS * DAY, day - DAY) if given.has_nulls() else []
-    last = pl.lit(earlier[-1] if earlier else None, pl.Int64)
-    return blocks.with_columns(day_average_price_millipaise=given, earlier_day_ahead_price_millipaise=last)
 
 
 def _outage_carried(connection: Connection, blocks: pl.DataFrame, day: date) -> pl.Expr:

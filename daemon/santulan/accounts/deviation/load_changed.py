@@ -45,8 +45,9 @@ def _metered_again(
     entities = {*ends["from_party"], *ends["to_party"]} - set(SYSTEMS)
     points = metered_alone(site, connection, master, day, points_behind(in_force, entities)["point"].to_list())
     own = pl.col("entity").is_in(entities)
-    fresh = point_inputs(connection, master, points, day)
-    fresh["blocks"] = with_actuals(earlier["blocks"].filter(own), points)
+    book = site.rule_book()
+    fresh = point_inputs(connection, master, points, day, book)
+    fresh["blocks"] = with_actuals(earlier["blocks"].filter(own), points, book)
     # Drivers' flags are not in the log of changes, so they are taken afresh for every entity.
     notes = pl.concat([earlier["quality"].filter(~(own | FLAGGED)), fresh.pop("quality").filter(own | FLAGGED)])
     spliced = {name: _splice_entities(earlier[name], rows, entities) for name, rows in fresh.items()}

@@ -1,5 +1,6 @@
 """Gathers what one day's validation reads."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 
 import polars as pl
@@ -10,6 +11,7 @@ from santulan.calc.metering.checks.model import Day, Limits
 from santulan.calc.metering.master import Master
 from santulan.kinds import KINDS
 from santulan.kinds.inputs import FREQUENCY, READINGS, REGISTERS
+from santulan.rules.classes import with_base_classes
 from santulan.site import Site
 from santulan.store import changes, events, findings, inputs, readings
 from santulan.store.database import Connection
@@ -31,7 +33,7 @@ def load_day(site: Site, day: date) -> Day:
             date=day,
             due_block=due_block(site, day),
             limits=Limits(**site.settings.validation.model_dump(exclude={"late_minutes", "check_percent"})),
-            master=master,
+            master=replace(master, entities=with_base_classes(master.entities, site.rule_book())),
             readings=stored,
             points=points,
             schedules=final_schedules(connection, day),
