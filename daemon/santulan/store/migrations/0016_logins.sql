@@ -5,7 +5,7 @@ declare
     name text;
 begin
     foreach name in array array['changes', 'statements', 'ledger_entries', 'dismissals'] loop
-        execute format('alter table %I add column login text', name);
+        execute format('alter table %I add column if not exists login text', name);
         execute format('alter table %I alter column login set default nullif(current_setting(%L, true), %L)',
                        name, 'santulan.login', '');
     end loop;
