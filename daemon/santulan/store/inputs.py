@@ -12,7 +12,7 @@ from santulan.store.conflicts import ClassifiedRows, classify_rows, keep_conflic
 from santulan.store.database import Connection, lock, scalar
 from santulan.store.frames import identifiers, read_frame, write_frame
 
-# How far back a day looks for the last day-ahead price.
+# How far back a day looks for a missing price, under a pack that has no `deviation.last_price_days`.
 PRICE_DAYS = 7
 # The days before and after its own that a row bears on: a midnight's register closes the day before, an outage
 # may run on past midnight, and a day without a price takes an earlier one.
@@ -74,7 +74,10 @@ def day_ahead_prices(connection: Connection, first: date, last: date) -> list[in
     return [price for (price,) in rows if price is not None]
 
 
-def save(journal: Journal, kind: Kind, rows: pl.DataFrame, origin: Origin) -> ClassifiedRows:
+def save(
+    journal: Journal, kind: Kind, rows: pl.DataFrame, origin: Origin, days_after: int | None = None
+) -> ClassifiedRows:
+    """`days_after` is how many later days a row bears on, where the site's packs decide that."""
     connection = journal.connection
     lock(connection, f"kind {kind.name}")
     stored = history(connection, kind, *_days_of(kind, rows))
@@ -84,15 +87,15 @@ def save(journal: Journal, kind: Kind, rows: pl.DataFrame, origin: Origin) -> Cl
     if written.height:
         change_id = journal.next_id()
         write_frame(connection, kind.table, written.with_columns(change_id=pl.lit(change_id, pl.Int64)))
-        journal.add(change_id, kind.name, origin, _ranges(kind, written), _subjects(kind, written))
+        journal.add(change_id, kind.name, origin, _ranges(kind, written, days_after), _subjects(kind, written))
     return result
 
 
-def _ranges(kind: Kind, rows: pl.DataFrame) -> list[tuple[date, date]]:
+def _ranges(kind: Kind, rows: pl.DataFrame, days_after: int | None = None) -> list[tuple[date, date]]:
     """The days that these rows bear on."""
     if "date" in kind.key:
         before, after = _BEARS_ON.get(kind.name, (0, 0))
-        return [(day - before * DAY, day + after * DAY) for day in rows["date"].unique()]
+        return [(day - before * DAY, day + (days_after or after) * DAY) for day in rows["date"].unique()]
     if "valid_from" in kind.key:
         starts = rows["valid_from"].dt.convert_time_zone(ZONE_NAME).dt.date()
         return [(min(starts.fill_null(date.min)), date.max)]

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
+from santulan.accounts.deviation.load_prices import longest_price_reach
 from santulan.accounts.engine.import_steps import Importing, Steps
 from santulan.errors import InvalidFile, Problem, Refusal
 from santulan.files.layouts.remarks import TOTAL, skipped_rows_note
@@ -14,7 +15,9 @@ from santulan.files.parsed import Parsed, ReadOptions
 from santulan.files.reader import read_batches
 from santulan.files.summary import Summary
 from santulan.kinds import KINDS
-from santulan.kinds.inputs import READINGS
+from santulan.kinds.classes import with_classes
+from santulan.kinds.inputs import PRICES, READINGS
+from santulan.kinds.master import ENTITIES
 from santulan.kinds.model import Kind
 from santulan.site import Site
 from santulan.store import differences, inputs, readings, runs
@@ -106,7 +109,8 @@ def _describe_effects(work: Importing, journal: Journal, imported: Imported) -> 
 def _read(work: Importing, name: str, path: Path) -> Iterable[tuple[Kind, Parsed]]:
     if read := STEPS.get(name, Steps()).read:
         return read(work, path)
-    batches = read_batches(path, KINDS[name], skip_invalid=work.skip_invalid, options=work.options)
+    kind = with_classes(ENTITIES, work.site.rule_book().added_classes()) if name == ENTITIES.name else KINDS[name]
+    batches = read_batches(path, kind, skip_invalid=work.skip_invalid, options=work.options)
     return ((KINDS[name], batch) for batch in batches)
 
 
@@ -190,7 +194,8 @@ def _save(work: Importing, journal: Journal, kind: Kind, parsed: Parsed, importe
         if counts.conflicting:
             imported.conflicting.add(differences.conflicting_readings(work.connection, rows))
         return counts
-    result, steps = inputs.save(journal, kind, parsed.rows, origin), STEPS.get(kind.name, Steps())
+    reach = longest_price_reach(work.site.rule_book()) if kind is PRICES else None
+    result, steps = inputs.save(journal, kind, parsed.rows, origin, reach), STEPS.get(kind.name, Steps())
     if steps.saved:
         steps.saved(work, result)
     if result.conflicts.height:
