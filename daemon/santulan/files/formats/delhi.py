@@ -11,7 +11,8 @@ from santulan.files.layouts.headers import Header
 from santulan.files.layouts.other_kinds import of_another_kind
 from santulan.files.layouts.parties import chosen_parties
 from santulan.files.layouts.totals import adds_up, plain, row_total_problems
-from santulan.files.layouts.wide import check_unheaded, entity_columns
+from santulan.files.layouts.wide import entity_columns
+from santulan.files.layouts.wide_cells import check_unheaded
 from santulan.files.layouts.wide_sheet import WideSheet
 from santulan.files.limits import invalid
 from santulan.files.parsed import Parsed

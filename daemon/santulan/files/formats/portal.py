@@ -15,7 +15,7 @@ from santulan.files.layouts.other_kinds import of_another_kind
 from santulan.files.layouts.parties import chosen_parties, resembles_a_party, same_party
 from santulan.files.layouts.remarks import is_remark, is_summary
 from santulan.files.layouts.totals import plain
-from santulan.files.layouts.wide import check_unheaded
+from santulan.files.layouts.wide_cells import check_unheaded
 from santulan.files.layouts.wide_sheet import WideSheet
 from santulan.files.limits import invalid
 from santulan.files.parsed import Parsed, ReadOptions, listed

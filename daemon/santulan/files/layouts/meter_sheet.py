@@ -13,7 +13,7 @@ from santulan.files.layouts.headers import DIRECTION_REMEDY, Header, header_of, 
 from santulan.files.layouts.long import span_problems
 from santulan.files.layouts.parties import same_party
 from santulan.files.layouts.remarks import is_remark
-from santulan.files.layouts.wide import check_unheaded, figure_places, note_ignored, without_remarks
+from santulan.files.layouts.wide_cells import check_unheaded, figure_places, note_ignored, without_remarks
 from santulan.files.layouts.wide_sheet import WideSheet, without_unit
 from santulan.files.limits import MAX_PROBLEMS, invalid
 from santulan.files.parsed import Parsed, listed

@@ -8,7 +8,6 @@ import polars as pl
 from santulan.blocks import BLOCKS_PER_DAY
 from santulan.files.layouts import titles
 from santulan.files.layouts.headers import (
-    ALIASES,
     Header,
     absent,
     header_of,
@@ -20,18 +19,18 @@ from santulan.files.layouts.headers import (
 from santulan.files.layouts.long import span_problems
 from santulan.files.layouts.other_kinds import check_words
 from santulan.files.layouts.parties import chosen_parties
-from santulan.files.layouts.remarks import SERIAL_HEADERS, is_remark, is_summary, skipped_rows_note
+from santulan.files.layouts.remarks import is_remark
 from santulan.files.layouts.titles import UNIT_HEADERS, units_named
 from santulan.files.layouts.totals import TOTALS, check_column_totals, row_total_problems
+from santulan.files.layouts.wide_cells import NO_FIGURES, check_unheaded, figure_places, note_ignored, without_remarks
 from santulan.files.layouts.wide_sheet import WideSheet, without_unit
 from santulan.files.limits import invalid
-from santulan.files.parsed import Parsed, listed
+from santulan.files.parsed import Parsed
 from santulan.files.sheets.grid import letters, lines_of
 from santulan.files.values import times
 from santulan.files.values.cells import squeeze_text
 
 _NAMING = ("entity", "date", "revision")
-_NO_FIGURES = {*SERIAL_HEADERS, "from", "to", "fromtime", "totime", "remark", "remarks", "block"}
 _SURE_RUN = 8
 
 
@@ -120,7 +119,7 @@ def _row_names(sheet: WideSheet, header: Header, body: pl.DataFrame) -> dict[str
             raise invalid(sheet.grid.file, misspelt(label, field), header.row, label)
         if "date" not in naming and times.is_date(cells[0]):
             naming["date"] = place
-        elif squeeze_text(label) not in {*_NO_FIGURES - {"block"}, *UNIT_HEADERS}:
+        elif squeeze_text(label) not in {*NO_FIGURES - {"block"}, *UNIT_HEADERS}:
             unknown.append(place)
     if sheet.has_entity and "entity" not in naming and unknown and not (sheet.options.entity and body.height == 1):
         if len(unknown) > 1:
@@ -153,16 +152,6 @@ def find_down(sheet: WideSheet) -> Header | None:
 
 def _is_unit(cell: str) -> bool:
     return squeeze_text(cell) in ("mw", "mwh", "kw", "kwh", "hz")
-
-
-def figure_places(header: Header) -> list[int]:
-    return [
-        place
-        for place in header.others
-        if squeeze_text(cell := header.cells[place]) not in {*_NO_FIGURES, *ALIASES["block"]}
-        and not cell.startswith("#")
-        and (not is_summary(cell) or squeeze_text(cell) == "mwh")
-    ]
 
 
 def read_down(sheet: WideSheet, header: Header) -> Parsed:
@@ -235,33 +224,3 @@ def _one_unit(sheet: WideSheet, header: Header, cells: list[str]) -> set[str]:
     if len(units) > 1:
         raise invalid(sheet.grid.file, "does not give all its figures the same unit: use MW or MWh for all", header.row)
     return set().union(*units)
-
-
-def without_remarks(sheet: WideSheet, body: pl.DataFrame, naming: Sequence[int]) -> pl.DataFrame:
-    asides = [
-        (row, cells)
-        for row, cells in lines_of(body)
-        if is_remark(cells)
-        or any(is_summary(cell) and squeeze_text(cell) != "mwh" for cell in _at(cells, naming))
-        or squeeze_text(next(filter(None, cells))) == "mwh"
-    ]
-    if asides:
-        sheet.conventions.notes.append(skipped_rows_note(asides))
-    return body.filter(~pl.col("row").is_in([row for row, _ in asides]))
-
-
-def _at(cells: list[str], places: Sequence[int]) -> list[str]:
-    return [cells[place] for place in places if place < len(cells) and cells[place]]
-
-
-def note_ignored(sheet: WideSheet, header: Header, places: list[int]) -> None:
-    if labels := _at(header.cells, places):
-        sheet.conventions.notes.append(f"these columns were not loaded: {listed(labels)}")
-
-
-def check_unheaded(sheet: WideSheet, header: Header, body: pl.DataFrame) -> None:
-    for place in range(header.places["block"] + 1, body.width - 1):
-        if not _at(header.cells, [place]):
-            for row, cell in body.select("row", str(place)).drop_nulls().head(1).iter_rows():
-                if ":" not in cell:
-                    raise invalid(sheet.grid.file, "has no header: add one, or clear the column", row, letters(place))

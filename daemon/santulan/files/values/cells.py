@@ -185,7 +185,7 @@ def _mapped(cells: pl.Series, mapping: dict[str, object] | dict[str, str], dtype
 
 def _text(cell: str) -> str:
     """Without the apostrophe that a CSV has before text that a spreadsheet would run as a formula."""
-    return unicodedata.normalize("NFC", re.sub(r"^'(?=[=+@-])", "", cell))
+    return unicodedata.normalize("NFC", cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell)
 
 
 def _formula(cell: str) -> str:
