@@ -55,7 +55,7 @@ def read_long(
         _check_whole_days(parsed, header, kind, conventions.notes)
         overruns = _split_figures(grid, header, frame, kind) + _overruns(grid, header, frame, conventions)
         problems = list({problem.row: problem for problem in overruns}.values())
-        problems += parsed.problems + span_problems(grid.file, header, frame)
+        problems += parsed.problems + span_problems(grid.file, header, frame) + _debits(grid.file, header, frame)
         problems += contradictions(parsed, [name for name in given if name in labels], options)
         if not problems:
             yield parsed
@@ -129,6 +129,16 @@ def _check_unit_column(file: str, header: Header, frame: pl.DataFrame, conventio
             units = frame.select("row", unit=_cells(frame, place)).drop_nulls()
             for row, unit in units.unique("unit", keep="first", maintain_order=True).iter_rows():
                 titles.check_units(file, [(row, unit)], header.places, conventions.units)
+
+
+def _debits(file: str, header: Header, frame: pl.DataFrame) -> list[Problem]:
+    """A bank's statement may have one column of amounts, and mark beside it those that were paid out."""
+    cause = "marks a debit, which is not money received: take the row out, or give --skip-invalid"
+    return [
+        Problem(file, row, header.cells[place], cause)
+        for place in (header.others if {"reference", "amount_rs"} <= header.places.keys() else [])
+        for row in frame.filter(_cells(frame, place).str.contains(r"(?i)^(d|dr\.?|debit)$"))["row"]
+    ]
 
 
 def span_problems(file: str, header: Header, body: pl.DataFrame) -> list[Problem]:
