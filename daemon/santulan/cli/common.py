@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import date
-from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, BinaryIO, Literal
 
 import typer
 
 from santulan.blocks import Period, Span
+from santulan.cli.console import note as note
+from santulan.cli.console import show_progress as show_progress
+from santulan.cli.console import terminal_width
+from santulan.cli.console import warn as warn
+from santulan.cli.formats import Format as Format
+from santulan.cli.formats import chosen_format as chosen_format
 from santulan.errors import Refusal
 
 if TYPE_CHECKING:
@@ -21,16 +27,17 @@ if TYPE_CHECKING:
     from santulan.tables import Table
 
 
-class Format(StrEnum):
-    TABLE = "table"
-    CSV = "csv"
-    JSON = "json"
-    XLSX = "xlsx"
-    HTML = "html"
-
+# These commands have something to store in a new site, so they create one, and say so. The others refuse.
+_CREATING_COMMANDS = ("import", "fund adjust", "user add")
 
 FormatOption = Annotated[
-    Format | None, typer.Option("--format", help="Default: by the ending of --out, else a table for people.")
+    Format | None,
+    typer.Option(
+        "--format",
+        metavar="FORMAT",
+        help="table, csv, excel-csv (keeps Indian scripts in Excel), json, xlsx or html. "
+        "Default: by the ending of --out, else table.",
+    ),
 ]
 OutOption = Annotated[Path | None, typer.Option("--out", help="Write to this file.", dir_okay=False)]
 DayOption = Annotated[str | None, typer.Option("--day", metavar="2025-07-28")]
@@ -48,9 +55,19 @@ def version_of(issued: bool, revision: int | None) -> int | Literal["issued"] | 
 
 
 def parse_period(span: Span, text: str) -> Period:
+    """Read a period as the command line writes it, or with its day or month first, as files do."""
     try:
         return Period.parse(span, text)
     except Refusal as error:
+        from santulan.files.values.times import parse_date
+
+        # A year of two digits could be a day, and an option is quick to type again.
+        if span != "year" and re.search(r"(?<![0-9])[0-9]{4}(?![0-9])", text):
+            written = text.strip()
+            if span == "month":
+                written = f"{written}-01" if written[:4].isdigit() else f"01-{written}"
+            with suppress(ValueError):
+                return Period.of(span, parse_date(written))
         raise typer.BadParameter(str(error)) from None
 
 
@@ -79,36 +96,21 @@ def rule_book(context: typer.Context) -> RuleBook:
     return RuleBook.shipped(site_packs(home(context)))
 
 
+def announce_new_site(folder: Path) -> None:
+    from santulan.site import is_site
+
+    if not is_site(folder):
+        warn(f"there is no site in {folder.absolute()}, so a new site is being created. Give --home for another")
+
+
 @contextmanager
 def open_site(context: typer.Context) -> Iterator[Site]:
-    from santulan.site import Site
+    from santulan.site import Site, require_site
 
+    command = context.command_path.removeprefix(context.find_root().command_path).strip()
+    (announce_new_site if command in _CREATING_COMMANDS else require_site)(home(context))
     with Site.open(home(context), actor=context.find_root().obj["actor"]) as site:
         yield site
-
-
-def warn(message: str) -> None:
-    print(f"warning: {message}", file=sys.stderr)
-
-
-@contextmanager
-def show_progress(description: str) -> Iterator[None]:
-    """Show on a terminal's stderr that long work is under way."""
-    if not sys.stderr.isatty():
-        yield
-        return
-    from rich.console import Console
-    from rich.progress import BarColumn, Progress, TextColumn, TimeElapsedColumn
-
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as progress:
-        progress.add_task(description, total=None)
-        yield
-
-
-def chosen_format(form: Format | None, out: Path | None) -> Format:
-    ending = out.suffix.lower().lstrip(".") if out else ""
-    return form or (Format(ending) if ending in set(Format) else Format.TABLE)
 
 
 @contextmanager
@@ -136,16 +138,15 @@ def emit(tables: Sequence[Table], form: Format | None = None, out: Path | None =
     if form is Format.XLSX:
         from santulan.output.workbook import write_workbook
 
-        if out is None:
-            raise typer.BadParameter("a workbook needs a file: add --out FILE.xlsx")
+        assert out is not None
         out.parent.mkdir(parents=True, exist_ok=True)
         write_workbook(tables, out, [site] if site else [])
         return
-    if form in (Format.CSV, Format.JSON):
+    if form in (Format.CSV, Format.EXCEL_CSV, Format.JSON):
         tables = plain.stacked(tables)
     with output(out) as stream:
-        if form is Format.CSV:
-            plain.write_csv(tables[0], stream)
+        if form in (Format.CSV, Format.EXCEL_CSV):
+            plain.write_csv(tables[0], stream, excel=form is Format.EXCEL_CSV)
         elif form is Format.JSON:
             text = plain.json_rows(tables[0]) if len(tables) == 1 else plain.json_document(tables)
             stream.write(f"{text}\n".encode())
@@ -154,4 +155,20 @@ def emit(tables: Sequence[Table], form: Format | None = None, out: Path | None =
 
             stream.write(page_html(Page(site, tables[0].title, "", tables)).encode())
         else:
-            stream.write(("\n\n".join("\n".join(plain.text_lines(table)) for table in tables) + "\n").encode())
+            stream.write(as_text(tables, None if out else terminal_width(sys.stdout)).encode())
+
+
+def as_text(tables: Sequence[Table], width: int | None) -> str:
+    """Lay tables out for people, within the width of a terminal if there is one."""
+    from santulan.output.plain import text_lines
+    from santulan.output.terminal import fitted_lines
+
+    lines = (text_lines(table) if width is None else fitted_lines(table, width) for table in tables)
+    return "\n\n".join(map("\n".join, lines)) + "\n"
+
+
+def answer_last(tables: Sequence[Table], form: Format | None, out: Path | None) -> Sequence[Table]:
+    """A report opens with its answer. A terminal shows only the end, so there the tables go in the opposite order."""
+    on_screen = out is None and form in (None, Format.TABLE) and sys.stdout.isatty()
+    sheets = all(table.rows.columns == tables[0].rows.columns for table in tables)
+    return tables[::-1] if on_screen and not sheets else tables

@@ -6,12 +6,13 @@ import shlex
 import signal
 import sys
 from collections.abc import Coroutine
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from santulan.cli.common import emit, home
+from santulan.cli.common import emit, home, output
 
 if TYPE_CHECKING:
     from santulan.tables import Table
@@ -26,7 +27,7 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives another month.")] = 1,
     hold: Annotated[bool, typer.Option("--hold", help="Keep the daemon up afterwards, until Ctrl-C.")] = False,
 ) -> None:
-    """A simulated state, from meters on real sockets to issued statements.
+    """Run a simulated state, from meters on real sockets to issued statements.
 
     It works in ./santulan-demo, or in an empty folder named by --home, and starts afresh each time.
     """
@@ -55,11 +56,24 @@ def _run(story: Coroutine[Any, Any, None]) -> None:
         asyncio.run(main())
 
 
+def _shown(path: Path) -> Path:
+    """On a terminal, a path under the working folder is given from there, so that it fits on a line."""
+    return path.relative_to(Path.cwd()) if sys.stdout.isatty() and path.is_relative_to(Path.cwd()) else path
+
+
 def _next_steps(folder: Path, *commands: str) -> None:
-    program = sys.argv[0] if Path(sys.argv[0]).name == "santulan" else "santulan"
-    print("Try next:")
-    for command in commands:
-        print(f"  {shlex.quote(program)} --home {shlex.quote(str(folder))} {command}", flush=True)
+    program = _shown(Path(sys.argv[0])) if Path(sys.argv[0]).name == "santulan" else "santulan"
+    start = f"{shlex.quote(str(program))} --home {shlex.quote(str(_shown(folder)))}"
+    with output(None) as stream:  # A command that is broken across lines cannot be pasted.
+        stream.write("".join(["Try next:\n", *(f"  {start} {command}\n" for command in commands)]).encode())
+
+
+def _last_screen(tables: list[Table]) -> Table:
+    """Keep the columns of the weekly account that fit on one screen with the next steps."""
+    weekly = next(table for table in tables if table.name == "weekly")
+    rows = weekly.rows.select("entity", "class", "schedule_mwh", "actual_mwh", "net_rs")
+    title = f"{weekly.title.partition('. ')[0]} (+ is receivable)"
+    return replace(weekly, title=title, rows=rows, totals=["net_rs"], footer=(), notes=())
 
 
 async def _month(folder: Path, seed: int, hold: bool) -> None:
@@ -68,8 +82,8 @@ async def _month(folder: Path, seed: int, hold: bool) -> None:
     from santulan.demo import month
 
     async def finish(tables: list[Table], address: str) -> None:
-        emit(tables)
-        print(f"\nStatements: {folder / 'statements' / 'index.html'}\nInput files: {folder / 'inputs'}")
+        emit([_last_screen(tables)] if sys.stdout.isatty() else tables)
+        print(f"\nStatements: {_shown(folder / 'statements' / 'index.html')}\nInput files: {_shown(folder / 'inputs')}")
         week = month.WEEKS[-1].label
         _next_steps(folder, "explain OPAL 2025-09-25 25", f"report findings --week {week}", "status --on 2025-10-02")
         if hold:
@@ -84,7 +98,7 @@ async def _replay(folder: Path, replay: Path, classes: Path) -> None:
 
     table, week, differing = await real_week.run(folder, replay, classes)
     emit([table])
-    print(f"\nInput files: {folder / 'inputs'}")
+    print(f"\nInput files: {_shown(folder / 'inputs')}")
     _next_steps(folder, f"report weekly --week {week.label}", f"publish --week {week.label}")
     if differing:
         raise typer.Exit(1)

@@ -8,12 +8,15 @@ from typing import Annotated
 
 import typer
 
+from santulan.cli.commands import ACTOR_HELP, HOME_HELP, Commands, checked_actor
+from santulan.cli.console import fitted, fitted_messages
 from santulan.errors import Refusal
 
 # Each module adds its commands in `register(app)`.
 COMMAND_MODULES = (
     "demo",
     "site",
+    "exporting",
     "database",
     "daemon",
     "simulate",
@@ -26,10 +29,15 @@ COMMAND_MODULES = (
     "calc",
 )
 
+# These write logs, whose lines must stay whole.
+_SERVERS = ("run", "serve")
+
 app = typer.Typer(
     help="Interface metering and settlement for a State Load Despatch Centre.",
     no_args_is_help=True,
-    add_completion=False,
+    cls=Commands,
+    context_settings={"help_option_names": ["-h", "--help"]},
+    epilog="Start with `santulan demo`, or with `santulan init` in a new folder. Each command's help has examples.",
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
@@ -46,14 +54,18 @@ def _version(wanted: bool) -> None:
 @app.callback()
 def _root(
     context: typer.Context,
-    home: Annotated[Path, typer.Option(envvar="SANTULAN_HOME", help="The site folder.")] = Path(),
+    home: Annotated[Path, typer.Option(envvar="SANTULAN_HOME", help=HOME_HELP)] = Path(),
     actor: Annotated[
         str | None,
-        typer.Option("--as", envvar="SANTULAN_OPERATOR", help="Who acts, for the record. Default: the login name."),
+        typer.Option("--as", envvar="SANTULAN_OPERATOR", metavar="NAME", help=ACTOR_HELP, callback=checked_actor),
     ] = None,
-    version: Annotated[bool, typer.Option("--version", callback=_version, is_eager=True)] = False,
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_version, is_eager=True)
+    ] = False,
 ) -> None:
     context.obj = {"home": home, "actor": actor}
+    if context.invoked_subcommand not in _SERVERS:
+        context.with_resource(fitted_messages())
 
 
 for _name in COMMAND_MODULES:
@@ -67,6 +79,7 @@ def main() -> None:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
     except Refusal as error:
-        sys.exit(f"error: {error}")
+        sys.exit(fitted(f"error: {error}", sys.stderr))
     except OSError as error:
-        sys.exit(f"error: {error.filename}: {error.strerror}" if error.filename else f"error: {error}")
+        cause = f"{error.filename}: {error.strerror}" if error.filename else error
+        sys.exit(fitted(f"error: {cause}", sys.stderr))

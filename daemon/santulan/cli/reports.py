@@ -1,5 +1,7 @@
 """The commands that show the accounts: `report` and `explain`."""
 
+import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,6 +10,7 @@ from santulan.blocks import BLOCKS_PER_DAY
 from santulan.cli.common import (
     DayOption,
     EntityOption,
+    Format,
     FormatOption,
     IssuedOption,
     MonthOption,
@@ -15,6 +18,8 @@ from santulan.cli.common import (
     RevisionOption,
     WeekOption,
     YearOption,
+    answer_last,
+    chosen_format,
     emit,
     one_period,
     open_site,
@@ -24,12 +29,35 @@ from santulan.cli.common import (
 )
 
 
+def _report_names(incomplete: str) -> list[str]:
+    from santulan.workflows.reports import NAMES
+
+    return [name for name in ("list", *NAMES) if name.startswith(incomplete)]
+
+
+def _list_reports(form: Format | None, out: Path | None) -> None:
+    """A pipe gets the names alone, one to a line, unless a format is asked for."""
+    import polars as pl
+
+    from santulan.tables import Table
+    from santulan.workflows.reports import REPORTS
+
+    if form is None and out is None and not sys.stdout.isatty():
+        print(*REPORTS, sep="\n")
+        return
+    rows = [(each.name, each.about, each.dated) for each in REPORTS.values()]
+    frame = pl.DataFrame(rows, schema=["report", "shows", "needs_period"], orient="row")
+    emit([Table("reports", "Reports", frame)], form, out)
+
+
 def report(
     context: typer.Context,
     name: Annotated[
         str,
         typer.Argument(
-            metavar="NAME", help="weekly, deviation, daily, readings, findings, loss, ledger, ...; `list` names all"
+            metavar="NAME",
+            help="weekly, deviation, daily, readings, findings, loss, ledger, ...; `list` names all",
+            autocompletion=_report_names,
         ),
     ],
     day: DayOption = None,
@@ -44,13 +72,15 @@ def report(
     out: OutOption = None,
 ) -> None:
     """Print or write a report, from the latest data or as it was issued."""
+    from santulan.output import plain
     from santulan.workflows import reports
 
     if name == "list":
-        print(*reports.NAMES, sep="\n")
+        _list_reports(form, out)
         return
     if name not in reports.NAMES:
         raise typer.BadParameter(f"there is no report {name}: the reports are {', '.join(reports.NAMES)}")
+    chosen = chosen_format(form, out)
     dated = day or week or month or year or name not in reports.UNDATED
     period = one_period(day=day, week=week, month=month, year=year) if dated else None
     with open_site(context) as site, show_progress(f"Preparing the {name} report"):
@@ -60,7 +90,10 @@ def report(
         if table not in names:
             raise typer.BadParameter(f"this report has no table {table}: its tables are {', '.join(names)}")
         tables = [each for each in tables if each.name == table]
-    emit(tables, form, out, site=site.settings.site.name)
+    rows_only = chosen is Format.JSON and len(plain.stacked(tables)) == 1
+    if rows_only or chosen in (Format.CSV, Format.EXCEL_CSV):
+        tables = list(plain.with_footers(tables))
+    emit(answer_last(tables, form, out), form, out, site=site.settings.site.name)
 
 
 def explain(
@@ -73,13 +106,13 @@ def explain(
     form: FormatOption = None,
     out: OutOption = None,
 ) -> None:
-    """The meters, inputs, slices, rates and clauses behind one block's charge."""
+    """Show the meters, inputs, slabs, rates and clauses behind one block's charge."""
     from santulan.accounts.deviation.explain import explain as explained
 
     day = parse_day(date)
     with open_site(context) as site:
         tables = explained(site, entity, day, block, version_of(issued, revision))
-    emit(tables, form, out)
+    emit(answer_last(tables, form, out), form, out)
 
 
 def register(app: typer.Typer) -> None:

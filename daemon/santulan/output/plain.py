@@ -4,6 +4,7 @@ import json
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, BinaryIO
@@ -12,12 +13,11 @@ import polars as pl
 
 from santulan.blocks import IST, ZONE_NAME
 from santulan.tables import Table
+from santulan.text import CONTROL, CONTROL_IN_LINES, one_line
 from santulan.units import indian
 
 # A spreadsheet that opens a CSV runs a cell that starts with one of these.
 _FORMULA_START = r"^([=+\-@\t\r])"
-# Control characters, line separators and the marks that reverse text.
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]")
 _PLAIN_NUMBER = r"^-?\d+(\.\d+)?$"
 
 
@@ -29,15 +29,41 @@ def stacked(tables: Sequence[Table]) -> Sequence[Table]:
     return [Table(tables[0].name, tables[0].title, rows)]
 
 
-def write_csv(table: Table, out: BinaryIO) -> None:
-    """Plain numbers under the column names. Text that a spreadsheet would run gets a leading apostrophe."""
+def with_footers(tables: Sequence[Table]) -> Sequence[Table]:
+    """Move the footers into last columns, for CSV and for a JSON list of rows, which have no other place for them.
+
+    A figure is given in the last row of its sheet only, so that a column's sum over several sheets is right.
+    """
+    sheets = tables if len(stacked(tables)) == 1 else tables[:1]
+    footers = [dict(sheet.footer) for sheet in sheets]
+    frames = [sheet.rows for sheet in sheets]
+    for label in dict.fromkeys(label for footer in footers for label in footer):
+        name = "_".join(re.findall(r"[^\W_]+", label.lower().replace("%", "percent")))
+        name = f"footer_{name}" if name in frames[0].columns else name
+        values = [footer.get(label) for footer in footers]
+        if any(isinstance(value, str) for value in values):
+            values = [None if value is None else str(value) for value in values]
+        column, last = pl.Series(values, strict=False), pl.int_range(pl.len()) == pl.len() - 1
+        frames = [
+            rows.with_columns(pl.when(last).then(pl.lit(value, column.dtype)).alias(name))
+            for rows, value in zip(frames, column, strict=True)
+        ]
+    return [*(replace(s, rows=rows, footer=()) for s, rows in zip(sheets, frames, strict=True)), *tables[len(sheets) :]]
+
+
+def write_csv(table: Table, out: BinaryIO, *, excel: bool = False, header: bool = True) -> None:
+    """Plain numbers under the column names. Text that a spreadsheet would run gets a leading apostrophe.
+
+    With `excel` the file starts with the UTF-8 mark. Without `header` the rows continue a file.
+    """
     rows = table.rows.with_columns(
         pl.col(pl.Categorical, pl.Enum).cast(pl.String),
         pl.col(pl.Datetime("us", "*")).dt.convert_time_zone(ZONE_NAME),
     )
     text = pl.col(pl.String)
     guarded = pl.when(text.str.contains(_PLAIN_NUMBER)).then(text).otherwise(text.str.replace(_FORMULA_START, "'$1"))
-    rows.with_columns(guarded).write_csv(out, datetime_format="%Y-%m-%dT%H:%M:%S%:z")
+    rows = rows.with_columns(guarded.str.replace_all(CONTROL_IN_LINES, " "))
+    rows.write_csv(out, datetime_format="%Y-%m-%dT%H:%M:%S%:z", include_header=header, include_bom=excel and header)
 
 
 def to_json(value: Any) -> str:
@@ -50,7 +76,8 @@ def to_json(value: Any) -> str:
         return "[" + ", ".join(map(to_json, value)) + "]"
     if isinstance(value, date):
         value = (value.astimezone(IST) if isinstance(value, datetime) else value).isoformat()
-    return json.dumps(value, ensure_ascii=False)
+    text = json.dumps(value, ensure_ascii=False)
+    return re.sub(CONTROL, lambda found: f"\\u{ord(found[0]):04x}", text) if isinstance(value, str) else text
 
 
 def json_rows(table: Table) -> str:
@@ -83,7 +110,7 @@ def cell_text(name: str, dtype: pl.DataType) -> pl.Expr:
         text = cell.cast(pl.String).str.reverse().str.replace_all(rf"{first}|^[\d.]+|\d\d\B", "${0},")
         text = text.str.reverse().str.replace(r"^(-?),", "${1}")
     else:
-        text = cell.cast(pl.String).str.replace_all(_CONTROL.pattern, " ")
+        text = cell.cast(pl.String).str.replace_all(CONTROL, " ")
     return text.fill_null("").alias(name)
 
 
@@ -97,7 +124,7 @@ def for_people(value: object) -> str:
         return indian(value)
     if isinstance(value, datetime):
         return f"{value.astimezone(IST):%Y-%m-%d %H:%M}"
-    return _CONTROL.sub(" ", str(value))
+    return one_line(str(value))
 
 
 def total_row(table: Table) -> list[Any] | None:
@@ -111,13 +138,17 @@ def total_row(table: Table) -> list[Any] | None:
 
 
 def text_lines(table: Table) -> Iterator[str]:
-    """Aligned columns. No figure is ever cut or wrapped to fit a terminal."""
+    """Aligned columns of any width, for a pipe or a file."""
     yield for_people(table.title)
     if table.rows.height:
         yield from _aligned(table)
     elif not table.footer:
         yield "(none)"
-    yield from (f"{label}: {for_people(value) or 'not known'}" for label, value in table.footer)
+    yield from footer_lines(table)
+
+
+def footer_lines(table: Table) -> Iterator[str]:
+    yield from (f"{one_line(label)}: {for_people(value) or 'not known'}" for label, value in table.footer)
     yield from map(for_people, table.notes)
 
 

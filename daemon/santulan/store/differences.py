@@ -118,7 +118,7 @@ def days_affected(connection: Connection, kind: Kind, change: Change) -> list[tu
         days = sql.SQL("select distinct date from {} where change_id = %s and date between %s and %s")
         given = [change.change_id, change.first_day, change.last_day]
         found = connection.execute(days.format(sql.Identifier(kind.table)), given).fetchall()
-        return [inputs.days_reached(connection, kind, day) for (day,) in found]
+        return [inputs.days_reached(connection, kind, day, change.last_day) for (day,) in found]
     if start := start_column(kind):
         return _days_in_force(kind, start, *_written_and_before(connection, kind, change))
     return [(change.first_day, change.last_day)]

@@ -53,6 +53,15 @@ def current_for(connection: Connection, kind: Kind, rows: pl.DataFrame) -> pl.Da
     return current(connection, kind, *_days_of(kind, rows))
 
 
+def days_with_readings(connection: Connection, first: date, last: date) -> list[date]:
+    """The days from the first to the last that have readings. The log of changes says this without a scan."""
+    query = """
+        select distinct first_day + generate_series(0, last_day - first_day) from touched
+        where kind = 'readings' and last_day >= %s and first_day <= %s order by 1
+    """
+    return [day for (day,) in connection.execute(query, [first, last]) if first <= day <= last]
+
+
 def names(connection: Connection, kind: Kind) -> list[str]:
     """Every value of the kind's first key column: all entities, all points or all meters."""
     query = sql.SQL("select distinct {} from {}").format(sql.Identifier(kind.key[0]), sql.Identifier(kind.table))
@@ -102,15 +111,15 @@ def _ranges(kind: Kind, rows: pl.DataFrame, days_after: int | None = None) -> li
     return [ALWAYS]
 
 
-def days_reached(connection: Connection, kind: Kind, day: date) -> tuple[date, date]:
-    """The first and last days that a day's rows bear on, given what else is stored."""
+def days_reached(connection: Connection, kind: Kind, day: date, limit: date) -> tuple[date, date]:
+    """The first and last days that a day's rows bear on, given what else is stored. `limit` is the logged one."""
     before, after = _BEARS_ON.get(kind.name, (0, 0))
     outage = "select exists (select from schedules where date = %s and outage)"
     if (kind.name == "prices" and day_ahead_prices(connection, day + DAY, day + DAY)) or (
         kind.name == "schedules" and not scalar(connection, outage, [day])
     ):
-        after = 0
-    return day - before * DAY, day + after * DAY
+        return day, day
+    return day - before * DAY, limit if kind.name == "prices" else day + after * DAY
 
 
 def _subjects(kind: Kind, rows: pl.DataFrame) -> list[str] | None:
