@@ -25,6 +25,7 @@ class SiteSettings(Section):
     name: str = "State Load Despatch Centre"
     transmission_rules: str | None = None
     automatic_issue: bool = False
+    strict_issue: bool = False
 
 
 class DatabaseSettings(Section):
@@ -116,6 +117,18 @@ class MailSettings(Section):
     reminder_days: int = Field(2, ge=0, le=60)
 
 
+class CheckSettings(Section):
+    regional_bill: bool = True
+    size_percent: int = Field(160, gt=100, le=100_000)
+    weather_size_percent: int = Field(280, gt=100, le=100_000)
+    lowest_price_paise: int = Field(30, ge=0)
+    highest_price_paise: int = Field(1500, ge=1)
+    lowest_loss_percent: int = Field(-2, ge=-100, le=100)
+    highest_loss_percent: int = Field(10, ge=0, le=100)
+    bill_times: int = Field(5, ge=2)
+    small_bill_rs: int = Field(100_000, ge=0)
+
+
 class Settings(Section):
     site: SiteSettings = SiteSettings()
     database: DatabaseSettings = DatabaseSettings()
@@ -127,6 +140,7 @@ class Settings(Section):
     dlms: DlmsSettings = DlmsSettings()
     web: WebSettings = WebSettings()
     mail: MailSettings = MailSettings()
+    checks: CheckSettings = CheckSettings()
 
 
 # Each may also be given as a file, by the same name ending in _FILE.

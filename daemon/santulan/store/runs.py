@@ -44,6 +44,9 @@ class Statement:
     issued_on: date
     actor: str
     created_at: datetime
+    login: str | None = None
+    preparer: str | None = None
+    accepted: str | None = None  # The reason for issuing in spite of open checks.
 
     @property
     def number(self) -> str:
@@ -220,7 +223,8 @@ def statements(connection: Connection, account: str | None = None, period: Perio
     """Issued statements, by period and then revision."""
     rows = connection.execute(
         """
-        select statement_id, account, span, first_day, revision, run_id, watermark, issued_on, actor, created_at
+        select statement_id, account, span, first_day, revision, run_id, watermark, issued_on, actor, created_at,
+               login, preparer, accepted
         from statements where account = coalesce(%s, account) and first_day = coalesce(%s, first_day)
         order by first_day, account, revision
         """,
@@ -234,10 +238,11 @@ def save_statement(connection: Connection, statement: Statement, added: Sequence
     statement_id: int = scalar(
         connection,
         "insert into statements (account, span, first_day, revision, run_id, watermark, issued_on, layout, actor,"
-        " created_at) values (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s) returning statement_id",
+        " created_at, login, preparer, accepted) values (%s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s, %s)"
+        " returning statement_id",
         [
             *(s.account, s.period.span, s.period.first, s.revision, s.run_id, s.watermark, s.issued_on),
-            *(json.dumps(layout(added)), s.actor, s.created_at),
+            *(json.dumps(layout(added)), s.actor, s.created_at, s.login, s.preparer, s.accepted),
         ],
     )
     connection.cursor().executemany(

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, SupportsFloat
 
 from santulan.accounts.engine.account import Account
+from santulan.accounts.engine.checks import Checker
 from santulan.accounts.engine.documents import Version
 from santulan.accounts.engine.import_steps import Steps
 from santulan.accounts.engine.status_items import Item, StatusQuery, Timetable
@@ -77,6 +78,7 @@ class Subject:
 
     Each entry of `gauges` is one source of metrics, which fails or succeeds as a whole. Each entry of `status`
     gives lines of `santulan status`. `timetables` go by an account's name. The day job ends with `daily_jobs`.
+    `checks` are made on every draft before it is issued.
     """
 
     accounts: Sequence[Account] = ()
@@ -86,6 +88,7 @@ class Subject:
     status: Sequence[Callable[[StatusQuery], Iterable[Item]]] = ()
     timetables: Mapping[str, Timetable] = field(default_factory=dict)
     daily_jobs: Sequence[Callable[[Site], object]] = ()
+    checks: Sequence[Checker] = ()
 
     @property
     def plain_reports(self) -> dict[str, Callable[[Site, Period | None, str | None], list[Table]]]:
