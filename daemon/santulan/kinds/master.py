@@ -107,10 +107,16 @@ METERS = Kind(
         Field("frequency_reference", "flag", default=False),
         Field("frequency_code", "choice", choices=("0.01", "0.02")),
         *_VALIDITY,
+        Field("record_minutes", "number", high=1440, default=15),
     ),
     (
         _ORDERED,
         Check("polarity", lambda: pl.col("polarity") == 0, "must be 1 or -1"),
+        Check(
+            "record_minutes",
+            lambda: ~pl.col("record_minutes").is_in([5, 15]),
+            "must be 5 or 15: records of another length cannot make 15-minute blocks",
+        ),
         *(_needs_address(protocol) for protocol in PROTOCOLS if protocol.polled),
     ),
     refers=(("point", "points"),),
