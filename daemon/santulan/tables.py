@@ -42,7 +42,9 @@ def only(rows: pl.DataFrame, party: str) -> pl.DataFrame:
     if column is None:
         return rows
     general = "clause" in rows.columns  # A rule that names no entity holds for all.
-    return rows.filter((pl.col(column) == party).fill_null(general))
+    # A pooling station and its agency also see the shares of the station's generators.
+    others = [name for name in ("pooling_station", "agency") if name in rows.columns]
+    return rows.filter(pl.any_horizontal(pl.col(column, *others) == party).fill_null(general))
 
 
 class Line(NamedTuple):

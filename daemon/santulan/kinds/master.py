@@ -4,6 +4,7 @@ from decimal import Decimal
 
 import polars as pl
 
+from santulan.kinds.classes import PARTY_CLASSES
 from santulan.kinds.model import ENTITY, METER, Check, Field, Kind
 from santulan.kinds.protocols import DRIVERS, PROTOCOLS, MeterProtocol
 
@@ -18,7 +19,7 @@ ROLES = ("main", "check", "standby")
 RATIO_PLACES = 7
 LOSS_PLACES = 4
 
-CLASS = Field("class", "choice", required=True, choices=CLASSES)
+CLASS = Field("class", "choice", required=True, choices=(*CLASSES, *PARTY_CLASSES))
 _VALIDITY = (Field("valid_from", "from"), Field("valid_to", "until"))
 _ORDERED = Check(
     "valid_to", lambda: pl.col("valid_to") < pl.col("valid_from"), "is before valid_from: correct the dates"

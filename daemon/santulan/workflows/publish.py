@@ -13,8 +13,9 @@ from santulan.accounts.deviation.charts import week_charts
 from santulan.accounts.deviation.daily import SettledDay
 from santulan.accounts.deviation.load import MONTHLY_ACCOUNT
 from santulan.accounts.deviation.weekly import DEVIATION
-from santulan.accounts.engine.documents import Document, document_tables, open_document
+from santulan.accounts.engine.documents import AMOUNTS_DUE, Document, document_tables, open_document
 from santulan.accounts.engine.settle import ASSUMED
+from santulan.calc.deviation.pooling import AGENCIES, GENERATOR_SHARES
 from santulan.output import plain
 from santulan.output.pages import Page, file_stem, write_page
 from santulan.output.workbook import write_workbook
@@ -115,11 +116,16 @@ def _entity_pages(
     """A page for each entity of a weekly or a monthly energy account, with its annexures."""
     if document.account.name not in (DEVIATION.name, MONTHLY_ACCOUNT):
         return
-    for entity in whole.tables[0].rows["entity"].unique(maintain_order=True):
+    listed = whole.tables[0].rows["entity"]
+    # Agencies, pooled generators and entities whose bill is taken back have no row in the main table.
+    others = [t.rows["entity"] for t in whole.tables if t.name in (AGENCIES, GENERATOR_SHARES, AMOUNTS_DUE)]
+    for entity in pl.concat([listed, *others]).unique(maintain_order=True):
         own = _own_tables(whole.tables, entity)
         page = replace(whole, title=f"{entity}: {whole.title}", caution=_caution(document, own))
         charts: Charts = {}
-        if days:
+        if entity not in listed:
+            annexures = []
+        elif days:
             own_days = [day.of(entity) for day in days]
             own[1:1] = _by_day(own_days)
             annexures = [*day_reports.table_b(own_days), *day_reports.table_d(own_days)]

@@ -52,7 +52,7 @@ def _mark_assumed(report: Report) -> Report:
 
 
 def deviation(days: Days) -> list[Table]:
-    blocks = pl.concat(day.blocks for day in days).sort("entity", "date", "block")
+    blocks = pl.concat((day.blocks for day in days), how="diagonal").sort("entity", "date", "block")
     table = pricing.block_table(blocks, _packs(days))
     rows = table.rows.with_columns(blocks["quality"].cast(pl.String))
     return [replace(table, rows=rows)]
@@ -86,7 +86,7 @@ REPORTS: dict[str, Report] = {
     "daily": daily,
     "table-b": _mark_assumed(table_b),
     "table-c": _mark_assumed(table_c),
-    "table-d": _mark_assumed(table_d),
+    "table-d": _mark_assumed(lambda days: table_d(days) or [annexures.empty_table_d()]),
     "unpriced": _frame_report("unpriced", "Unpriced blocks", lambda day: day.results["unpriced"]),
     "quality": _frame_report("quality", "Meter data that needed attention", lambda day: day.inputs["quality"]),
 }

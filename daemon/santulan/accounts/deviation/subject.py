@@ -1,6 +1,6 @@
 """Declares the accounts, reports and other parts of the deviation account."""
 
-from santulan.accounts.deviation import gauges, reports, status
+from santulan.accounts.deviation import gauges, pooling_reports, reports, status
 from santulan.accounts.deviation.daily import DAILY, SettledDay
 from santulan.accounts.deviation.gaming import LATE_GAMING
 from santulan.accounts.deviation.weekly import DEVIATION
@@ -13,6 +13,7 @@ from santulan.accounts.engine.subject import (
     require_period,
 )
 from santulan.blocks import Period
+from santulan.errors import Refusal
 from santulan.site import Site
 from santulan.tables import Table
 
@@ -24,6 +25,8 @@ def _of_days(name: str, about: str) -> Report:
         period = require_period(name, period)
         require_entity(site, entity)
         days = [SettledDay.stored(site, run) for run in reports.day_runs(site, period, version)]
+        if not days:
+            raise Refusal(f"that statement has no day in {period}: no entity was in force")
         return reports.REPORTS[name](days if entity is None else [day.of(entity) for day in days])
 
     return Report(name, about, make, dated=True, versioned=True)
@@ -42,6 +45,7 @@ SUBJECT = Subject(
         # The weekly account is `deviation` in a statement's number, but the report of that name lists its blocks.
         statement_report(DEVIATION, "The weekly deviation statement", "weekly"),
         statement_report(LATE_GAMING, "The adjustment for orders on gaming that came after the monthly statement"),
+        *pooling_reports.REPORTS,
     ],
     gauges={"entities": gauges.entity_gauges},
     status=[status.missing_readings],
