@@ -64,11 +64,11 @@ def _allow_many_sockets() -> None:
 
 def probe(
     context: typer.Context,
-    meter: Annotated[str, typer.Argument(help="A Modbus meter that has been imported.")],
+    meter: Annotated[str, typer.Argument(help="A polled meter (Modbus or DLMS) that has been imported.")],
     form: FormatOption = None,
     out: OutOption = None,
 ) -> None:
-    """Read a meter once, and show each value in all four byte orders. Nothing is stored."""
+    """Read a meter once, and show its identity, its clock and its values. Nothing is stored."""
     from santulan.ingest.probe import probe_meter
 
     with open_site(context) as site:

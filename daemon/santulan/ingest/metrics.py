@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from importlib.metadata import version
-from typing import get_args
+from typing import NamedTuple, get_args
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -10,13 +10,25 @@ from prometheus_client.metrics import disable_created_metrics
 from prometheus_client.registry import Collector
 
 from santulan.ingest.intake import Tally
+from santulan.kinds import protocols
 from santulan.store.ingest import Cause
-from santulan_drivers.modbus.driver import OUTCOMES
 from santulan_drivers.mqtt.driver import MqttDriver
+from santulan_drivers.polled.bus import OUTCOMES
 
-DRIVERS = ("modbus", "mqtt")
+DRIVERS = protocols.DRIVERS
 _READING_OUTCOMES = ("new", "repeated", "conflicting", "rejected")
 _SECONDS = (0.01, 0.05, 0.25, 1, 2.5, 5, 15, 30, 60, 180)
+
+
+class PollMetrics(NamedTuple):
+    """The metrics of one polled protocol. Their names begin with the protocol's."""
+
+    gateways: Gauge
+    misconfigured: Gauge
+    polls: Counter
+    poll_seconds: Histogram
+    poll_errors: Counter
+    gateway_up: Gauge
 
 
 class Metrics:
@@ -41,12 +53,8 @@ class Metrics:
         self.spool_limit = gauge("spool_limit_bytes", "The most that the spool may take.")
         self.spool_damaged = gauge("spool_damaged_files", "Spool files that were set aside as damaged.")
 
-        self.gateways = gauge("modbus_gateways", "This collector's gateways.", "state")
-        self.misconfigured = gauge("modbus_meters_misconfigured", "Meters not polled for a bad profile or unit.")
-        self.polls = counter("modbus_polls", "Polls of a gateway.", "outcome")
-        self.poll_seconds = self._histogram("modbus_poll_duration_seconds", "Time to poll a gateway and save.")
-        self.poll_errors = counter("modbus_poll_errors", "Polls in which the gateway or a meter failed.", "gateway")
-        self.gateway_up = gauge("modbus_gateway_up", "1 if the last poll reached the gateway.", "gateway")
+        self.polling = {driver: self._poll_metrics(driver) for driver in protocols.POLLED}
+        vars(self).update(self.polling["modbus"]._asdict())  # Earlier programs look for these on the object itself.
 
         # Prometheus sets `job` itself on every series that it scrapes, so a daemon's job is a `task`.
         self.job_runs = counter("job_runs", "Runs of a job.", "task", "outcome")
@@ -60,8 +68,6 @@ class Metrics:
                 self.readings.labels(driver, outcome)
             for cause in get_args(Cause):
                 self.rejections.labels(driver, cause)
-        for outcome in OUTCOMES:
-            self.polls.labels(outcome)
         for outcome in ("done", "failed"):
             self.inbox_files.labels(outcome)
 
@@ -74,6 +80,19 @@ class Metrics:
 
     def follow_broker(self, driver: MqttDriver, owned: Callable[[], bool]) -> None:
         self.registry.register(_Broker(driver, owned))
+
+    def _poll_metrics(self, driver: str) -> PollMetrics:
+        metrics = PollMetrics(
+            self._gauge(f"{driver}_gateways", "This collector's gateways.", "state"),
+            self._gauge(f"{driver}_meters_misconfigured", "Meters not polled for a bad profile or unit."),
+            self._counter(f"{driver}_polls", "Polls of a gateway.", "outcome"),
+            self._histogram(f"{driver}_poll_duration_seconds", "Time to poll a gateway and save."),
+            self._counter(f"{driver}_poll_errors", "Polls in which the gateway or a meter failed.", "gateway"),
+            self._gauge(f"{driver}_gateway_up", "1 if the last poll reached the gateway.", "gateway"),
+        )
+        for outcome in OUTCOMES:
+            metrics.polls.labels(outcome)
+        return metrics
 
     def _gauge(self, name: str, about: str, *labels: str) -> Gauge:
         return Gauge(name, about, labels, "santulan", registry=self.registry)

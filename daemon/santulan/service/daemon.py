@@ -7,11 +7,12 @@ from collections.abc import Awaitable, Callable, Iterable
 from contextlib import suppress
 
 from santulan.errors import Refusal
-from santulan.ingest.collectors import Ownership, Polling, Subscription
+from santulan.ingest.collectors import Ownership, collector_class
 from santulan.ingest.metrics import Metrics
 from santulan.ingest.sink import Sink
 from santulan.ingest.spool import Spool
 from santulan.ingest.threads import busy, in_thread
+from santulan.kinds.protocols import DRIVERS
 from santulan.service import scheduler
 from santulan.service.gauges import DatabaseGauges
 from santulan.service.http import Endpoints
@@ -19,6 +20,7 @@ from santulan.service.inbox import Inbox
 from santulan.service.ownership import OwnershipWatcher, WrongDatabase
 from santulan.service.publishing import publish_in_child
 from santulan.site import Site
+from santulan_drivers.readings import Device
 
 STALLED_SECONDS = 60
 _DRAIN_SECONDS, _FINISH_SECONDS = 4, 1
@@ -38,13 +40,13 @@ class Daemon:
         self.metrics = metrics = Metrics()
         spool = Spool(site.home / "spool", site.settings.daemon.spool_megabytes << 20)
         self._sink = Sink(site, spool, metrics, self._database_up)
-        self._polling = Polling(site, self._sink, metrics)
-        self._sink.on_overtaken = self._polling.resume_again
-        self._subscription = Subscription(site, self._sink, metrics)
-        self._watch = OwnershipWatcher(site, self._subscription.lock, self._follow)
+        self._collectors = {name: collector_class(name)(site, self._sink, metrics) for name in DRIVERS}
+        self._sink.on_overtaken = self._resume_again
+        sessions = [collector.lock for collector in self._collectors.values() if collector.lock]
+        self._watch = OwnershipWatcher(site, sessions, self._follow)
         self._figures = DatabaseGauges(site, self._database_up)
         self._inbox = Inbox(site, metrics)
-        # Three lanes, so that neither files nor a long settlement can hold up the warning of a violation.
+        # Three queues, so that neither files nor a long settlement can hold up the warning of a violation.
         self._accounts, self._live, self._files = (
             scheduler.JobQueue(jobs, metrics, self._database_up, after)
             for jobs, after in (
@@ -80,7 +82,7 @@ class Daemon:
         timetable = scheduler.timetable(self._site.settings.daemon.job_seconds, self._accounts.wake, self._live.wake)
         with self._endpoints.serving():
             log.info("serving /metrics, /healthz and /readyz at http://%s", self.address)
-            drivers = self._start(modbus=self._polling.run, mqtt=self._subscription.run)
+            drivers = self._start(**{name: collector.run for name, collector in self._collectors.items()})
             rest = self._start(database=self._watch.run, sink=self._sink.run, spool=self._sink.drain, inbox=self._sweep)
             rest += self._start(accounts=self._accounts.run, live=self._live.run, figures=self._figures.run)
             rest += self._start(files=self._files.run)
@@ -122,11 +124,16 @@ class Daemon:
         self._figures.wake()
         self._files.wake()
 
+    def _resume_again(self, devices: set[Device]) -> None:
+        log.warning("%d cumulative meters were counted from a baseline that is no longer in force", len(devices))
+        for collector in self._collectors.values():
+            collector.resume_again(devices)
+
     def _follow(self, last: Ownership, standing: Ownership) -> None:
         self.metrics.has_peer.set(bool(standing.contested))
         if not self._stopping:
-            self._polling.follow(standing)
-            self._subscription.follow(standing)
+            for collector in self._collectors.values():
+                collector.follow(standing)
         if standing.up and (not last.up or standing.master_version != last.master_version):
             self.wake()
             self._figures.wake()
@@ -155,9 +162,7 @@ class Daemon:
             return "stopping"
         if not standing.up:
             return "the database is not reachable"
-        if self._subscription.lock in standing.owned and not self._subscription.subscribed:
-            return "the broker has not acknowledged the subscription"
-        return None
+        return next(filter(None, (collector.why_not_ready(standing) for collector in self._collectors.values())), None)
 
 
 async def _end(tasks: Iterable[asyncio.Task[None]], seconds: float) -> None:

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from santulan.accounts.metering.load import load_master
@@ -27,13 +27,16 @@ class WrongDatabase(Refusal):
 
 
 class OwnershipWatcher:
-    """Calls `on_change` with the old and the new standing. `session` is the lock on the broker's session, if any."""
+    """Calls `on_change` with the old and the new ownership. `session` names the locks of pushed protocols."""
 
-    def __init__(self, site: Site, session: str | None, on_change: Callable[[Ownership, Ownership], None]) -> None:
+    def __init__(
+        self, site: Site, session: Sequence[str] | str | None, on_change: Callable[[Ownership, Ownership], None]
+    ) -> None:
         self.standing = Ownership()
-        self._site, self._session, self._on_change = site, session, on_change
+        self._site, self._on_change = site, on_change
+        self._sessions = {session} if isinstance(session, str) else set(session or ())
         self._collector = f"collector {site.settings.daemon.collector or ''}"
-        self._groups = [self._collector, *filter(None, [session])]
+        self._groups = [self._collector, *sorted(self._sessions)]
         self._problem: str | None = None
 
     async def run(self) -> None:
@@ -85,7 +88,7 @@ class OwnershipWatcher:
             version, gateways = ingest.master_version(connection), last.gateways
             if version != last.master_version:
                 gateways = setup.gateways(load_master(connection), self._site.settings.daemon.collector)
-            wanted = {*gateways, *filter(None, [self._session])}
+            wanted = {*gateways, *self._sessions}
             ownership.release(connection, last.owned - wanted)
             owned = (last.owned & wanted) | ownership.claim(connection, wanted - last.owned)
             contested = frozenset(group for group in self._groups if ownership.has_others(connection, group))
@@ -95,8 +98,7 @@ class OwnershipWatcher:
         """Let go of whatever a standby can take. A daemon that was alone goes on collecting, into its spool."""
         last = self.standing
         kept = set() if self._collector in last.contested else last.owned & last.gateways.keys()
-        if self._session and self._session not in last.contested:
-            kept |= {self._session}
+        kept |= self._sessions - last.contested
         return replace(last, up=False, owned=frozenset(kept))
 
     def _set(self, standing: Ownership) -> None:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta, timezone
 from decimal import Decimal
 from typing import Any
 
-from santulan_drivers.modbus.backoff import Backoff
+from santulan_drivers.polled.backoff import Backoff
 from santulan_drivers.polled.faults import WrongMeter
 from santulan_drivers.readings import Batch, Event
 
@@ -33,6 +33,7 @@ class MeterRow:
     valid_to: datetime | None = None
     record_minutes: int | None = None
     pt_ratio: Decimal | int = 1
+    driver: str | None = None
 
     def covers(self, start: datetime) -> bool:
         begun = self.valid_from is None or self.valid_from <= start
@@ -110,7 +111,10 @@ class BusMeter(ABC):
         return None if self.covers(cursor) else max(ends, default=None)
 
     def tell(self, batch: Batch, kind: str, detail: str) -> None:
-        batch.events.append(Event(self.name, self.now(), kind, detail))
+        self.tell_at(batch, self.now(), kind, detail)
+
+    def tell_at(self, batch: Batch, at: datetime, kind: str, detail: str) -> None:
+        batch.events.append(Event(self.name, at, kind, detail))
 
     def tell_once(self, batch: Batch, kind: str, detail: str) -> None:
         """Report a lasting condition when it begins, and not again until it has cleared."""

@@ -5,6 +5,7 @@ import polars as pl
 from santulan.blocks import BLOCKS_PER_DAY, BLOCKS_PER_HOUR
 from santulan.calc.metering.checks.model import UNBILLED, UPKEEP, Day, findings, stretches
 from santulan.calc.metering.master import by_block, on_day
+from santulan.kinds.protocols import POLLED
 
 EVERY_METER = "all meters"
 # What a driver says when it cannot get blocks. These explain a gap, and are no finding without one.
@@ -47,7 +48,7 @@ def gaps(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
 def _expected(day: Day) -> pl.DataFrame:
     """Every block that a meter should have given by now. Files are not expected before their day has ended."""
     driver = pl.col("driver")
-    channel = pl.when(driver == "modbus").then("address").otherwise(pl.format("{} meters", driver))
+    channel = pl.when(driver.is_in(POLLED)).then("address").otherwise(pl.format("{} meters", driver))
     meters = on_day(day.master.meters, day.date).filter((driver != "file") | (day.due_block == BLOCKS_PER_DAY))
     rows = by_block(meters.select("meter_id", "meter", "point", "first_block", "last_block", channel=channel))
     return rows.filter(pl.col("block") <= day.due_block)

@@ -11,8 +11,8 @@ _READINGS_A_CALL = 20_000
 class Saver:
     """One call to the sink is in flight at a time; the batches that arrive meanwhile go together in the next."""
 
-    def __init__(self, sink: Sink) -> None:
-        self._sink = sink
+    def __init__(self, sink: Sink, driver: str = "modbus") -> None:
+        self._sink, self._driver = sink, driver
         self._waiting: deque[tuple[Batch, asyncio.Future[None]]] = deque()
         self._task: asyncio.Task[None] | None = None
 
@@ -35,15 +35,12 @@ class Saver:
             whole, waiters, size = Batch(), [], 0
             while self._waiting and size < _READINGS_A_CALL:
                 batch, saved = self._waiting.popleft()
-                whole.readings += batch.readings
-                whole.rejected += batch.rejected
-                whole.events += batch.events
-                whole.baselines += batch.baselines
+                whole.extend(batch)
                 size += batch.size
                 waiters.append(saved)
             failure = None
             try:
-                await self._sink.save("modbus", whole)
+                await self._sink.save(self._driver, whole)
             except Exception as error:
                 failure = error
             for saved in waiters:

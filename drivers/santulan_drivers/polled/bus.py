@@ -8,16 +8,18 @@ from collections import deque
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Literal, get_args
 
-from santulan_drivers.modbus.address import Address, parse_address
-from santulan_drivers.modbus.backoff import Backoff
-from santulan_drivers.modbus.link import Link, ModbusFault, NoReply, Unreachable
-from santulan_drivers.modbus.meter import BLOCK, ModbusMeter, PolledMeter, WrongMeter, block_start
+from santulan_drivers.polled.address import BusAddress
+from santulan_drivers.polled.backoff import Backoff
+from santulan_drivers.polled.faults import ReadFault, Unreachable
+from santulan_drivers.polled.meter import BLOCK, BusMeter, MeterRow, block_start
 from santulan_drivers.readings import Batch, SinkUnavailable
 
 Outcome = Literal["ok", "partial", "unreachable", "sink_unavailable"]
-Spellings = dict[str, list[ModbusMeter]]  # A bus's rows, by the framing and speed with which they write its address.
+OUTCOMES: tuple[Outcome, ...] = get_args(Outcome)
+OnPoll = Callable[[str, float, Outcome], None]  # Called with the bus, the seconds taken and the outcome.
+Spellings = dict[str, list[MeterRow]]  # A bus's rows, by the framing and speed with which they write its address.
 
 _FIRST_ROUND_SECONDS = 25  # Shared among a bus's meters, so that newly dead ones cannot delay the rest by more.
 _SAVE_AFTER_SECONDS = 5
@@ -39,22 +41,22 @@ class Terms:
     timeout_seconds: float
     resume: Callable[[], Awaitable[None]]  # Gives every new meter its cursor and baseline.
     save: Callable[[Batch], Awaitable[None]]
-    on_poll: Callable[[str, float, Outcome], None] | None
+    on_poll: OnPoll | None
 
 
 class Bus:
     """Owns the link. What it has read stays with it, and is offered again, until the sink has taken it."""
 
-    def __init__(self, address: Address, terms: Terms) -> None:
-        self.meters: list[PolledMeter] = []
-        self.link = Link(address, terms.timeout_seconds)
+    def __init__(self, address: BusAddress, terms: Terms) -> None:
+        self.meters: list[BusMeter] = []
+        self.link, self._parse_address = address.link(terms.timeout_seconds), address.parse
         self._terms, self._name = terms, str(address)
         self._spellings: Spellings = {}
         self._unsaved, self._saved_at, self._sink_down = Batch(), 0.0, False
         self._backoff = Backoff(_LONGEST_RECONNECT_SECONDS, terms.now)
         self._polling, self._changed = asyncio.Lock(), asyncio.Event()
 
-    def set_meters(self, spellings: Spellings, meters: list[PolledMeter]) -> None:
+    def set_meters(self, spellings: Spellings, meters: list[BusMeter]) -> None:
         """A meter that has gone gets no further turn. All else waits for the next poll, which starts at once."""
         if meters != self.meters or spellings.keys() != self._spellings.keys():
             self.wake()
@@ -81,12 +83,12 @@ class Bus:
             return self._backoff.seconds_left()
         now = self._terms.now()
         boundary = block_start(now)
-        awaited = any(m.cursor and m.cursor + BLOCK < boundary and not m.backoff.failures for m in self.meters)
+        awaited = any(m.read_until and m.read_until < boundary and not m.backoff.failures for m in self.meters)
         wakes = (*(_WAKE_SECONDS if awaited else _WAKE_SECONDS[:1]), BLOCK.seconds + _WAKE_SECONDS[0])
         began = (min(last_began, now) - boundary).total_seconds()
         wake = next(seconds for seconds in wakes if seconds > began)
         waits = [self._terms.poll_seconds, wake - (now - boundary).total_seconds()]
-        waits += [m.profile.sampling.every_seconds for m in self.meters if m.profile.sampling]
+        waits += [m.sample_seconds for m in self.meters if m.sample_seconds]
         if self._sink_down:
             waits.append(_SINK_RETRY_SECONDS)
         return max(0, min(waits))
@@ -123,20 +125,20 @@ class Bus:
         in_force = (name for name, rows in self._spellings.items() if any(row.covers(now) for row in rows))
         if (name := next(in_force, names[-1])) != self._name:
             self.link.close()
-            self._name, self.link = name, Link(parse_address(name), self._terms.timeout_seconds)
+            self._name, self.link = name, self._parse_address(name).link(self._terms.timeout_seconds)
 
-    def _in_service(self) -> list[PolledMeter]:
+    def _in_service(self) -> list[BusMeter]:
         now = self._terms.now()
         return [meter for meter in self.meters if meter.resumed and meter.in_service(now)]
 
     async def _rounds(self, give_way: bool) -> None:
-        """First a short turn for each sound meter, and a save. Only then backlogs, second tries and dead meters."""
+        """First a short turn for each working meter, and a save. Only then backlogs, second tries and dead meters."""
         block, meters = block_start(self._terms.now()), self._in_service()
-        sound = sorted((m for m in meters if not m.backoff.failures), key=lambda m: m.keeps_history)
+        working = sorted((m for m in meters if not m.backoff.failures), key=lambda m: m.keeps_history)
         failing = [m for m in meters if m.backoff.failures and not m.backoff.seconds_left()]
         later = deque(sorted(failing, key=lambda m: m.backoff.failures))
-        patience = _FIRST_ROUND_SECONDS / max(len(sound), 1)
-        for meter in sound:
+        patience = _FIRST_ROUND_SECONDS / max(len(working), 1)
+        for meter in working:
             if await self._turn(meter, patience):
                 later.append(meter)
         await self._save()
@@ -147,7 +149,7 @@ class Bus:
                 break
         await self._save()
 
-    async def _turn(self, meter: PolledMeter, patience: float | None) -> bool:
+    async def _turn(self, meter: BusMeter, patience: float | None) -> bool:
         """Visit one meter. True if it should have another turn in this poll."""
         if self._unsaved.size >= _SAVE_AFTER_ROWS or time.monotonic() - self._saved_at > _SAVE_AFTER_SECONDS:
             await self._save()
@@ -159,12 +161,13 @@ class Bus:
             more = await meter.visit(self.link, self._unsaved, patience)
         except Unreachable:
             raise
-        except ModbusFault as fault:
+        except ReadFault as fault:
             meter.backoff.failed()
-            if patience is not None and not isinstance(fault, WrongMeter):
+            if patience is not None and fault.worth_retrying:
                 return True
             if not meter.ended_by(self._terms.now()):
-                meter.tell_once(self._unsaved, _event_kind(fault), f"{self._name} unit {meter.unit}: {fault}")
+                place = self._name if meter.unit is None else f"{self._name} unit {meter.unit}"
+                meter.tell_once(self._unsaved, fault.event_kind, f"{place}: {fault}")
             return False
         if meter.backoff.failures:
             meter.backoff.succeeded()
@@ -187,9 +190,3 @@ class Bus:
             except SinkUnavailable:
                 self._sink_down = True
         self._saved_at = time.monotonic()
-
-
-def _event_kind(fault: ModbusFault) -> str:
-    if isinstance(fault, WrongMeter):
-        return "wrong_serial"
-    return "no_reply" if isinstance(fault, NoReply) else "bad_reply"

@@ -1,0 +1,1 @@
+"""One module for each meter protocol. `santulan.kinds.protocols` lists them."""
