@@ -127,6 +127,7 @@ def test_the_portal_s_json_gives_each_party_s_net_schedule(load, content):
         ("schedules", delhi_with("141.9291"), {}, "its parts less losses make 141.9051"),
         ("schedules", [["Declared capacity for 28-07-2025 in MW"], *down()], {}, "import it as declarations"),
         ("schedules", [["Requisition for 28-07-2025 in MW"], *down()], {}, "a sheet of requisitions"),
+        ("schedules", [["AvC for 28-07-2025 in MW"], *down()], {}, "as capacity_mw beside"),
         ("schedules", changed([r[:2] for r in down()], 0, 1, "DC MW"), {"entity": "A", "date": DAY}, "declared"),
         ("schedules", "entity,date,block,declared_mw\nA,2025-07-28,1,5\n", {}, "import it as declarations"),
         ("holidays", "date,block,frequency_hz\n2025-07-28,1,50\n", {}, "import it as frequency"),

@@ -16,6 +16,7 @@ _QUANTITIES = (
     ("declarations", "declared capacity", r"declared|declarations?|d\.?c\.?|availability"),
     ("", "requisitions", r"requisitions?|requisitioned"),
     ("", "entitlements", r"entitlements?"),
+    ("", "available capacity (give that as capacity_mw beside each schedule)", r"available capacity|avc"),
     ("readings", "metered energy", r"actuals?|metered|meter (?:data|readings?)"),
     ("frequency", "frequency", r"frequency"),
     ("prices", "prices", r"prices?|mcp"),
