@@ -1,7 +1,7 @@
 """Builds a table from exact values, rounding each column once to the places that it shows."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -10,12 +10,13 @@ import polars as pl
 
 from santulan.errors import Refusal
 from santulan.tables import Table
-from santulan.units import Exact, rounded
+from santulan.units import Exact, decimals, rounded
 
 WH_PER_KWH = 1000
 WH_PER_MWH = 10**6
 PAISE_PER_CRORE = 10**9
 _DIGITS = 30  # A decimal column holds 38, and its total must fit too.
+_EPOCH, _MICROSECOND = datetime(1970, 1, 1, tzinfo=UTC), timedelta(microseconds=1)
 
 
 class Column(NamedTuple):
@@ -63,6 +64,11 @@ def rs(heading: str, *, summed: bool = True) -> Column:
     return figure(f"{heading} (Rs)", per=100, summed=summed)
 
 
+def rupee_column(heading: str, *, summed: bool = False) -> Column:
+    """Paise shown as rupees, under a heading that names the unit itself."""
+    return figure(heading, per=100, summed=summed)
+
+
 def crore(heading: str) -> Column:
     """Rounded parts need not add up to the rounded whole, so these have no total."""
     return figure(f"{heading} (Rs crore)", per=PAISE_PER_CRORE)
@@ -84,17 +90,24 @@ def sheet(
     footer: Sequence[tuple[str, Decimal | int | str | None]] = (),
     notes: Sequence[str] = (),
 ) -> Table:
-    cells = [[column.cell(value) for column, value in zip(columns.values(), row, strict=True)] for row in rows]
-    frame = pl.DataFrame(
-        [_series(key, column, [row[at] for row in cells]) for at, (key, column) in enumerate(columns.items())]
-    )
+    values = list(zip(*rows, strict=True)) or [()] * len(columns)
+    frame = pl.DataFrame([_series(*column, cells) for column, cells in zip(columns.items(), values, strict=True)])
     headings = {key: column.heading for key, column in columns.items()}
     # A total over an empty cell would pass a missing figure off as zero.
     totals = [key for key, column in columns.items() if column.summed and not frame[key].has_nulls()]
     return Table(name, title, frame, headings, totals, footer, notes)
 
 
-def _series(name: str, column: Column, cells: list[Any]) -> pl.Series:
-    if isinstance(column.dtype, pl.Datetime):
-        cells = [int(cell.timestamp()) * 10**6 if isinstance(cell, datetime) else None for cell in cells]
-    return pl.Series(name, cells, column.dtype)
+def _series(name: str, column: Column, values: Sequence[Any]) -> pl.Series:
+    dtype = column.dtype
+    if isinstance(dtype, pl.Datetime):
+        return pl.Series(name, [value and (value - _EPOCH) // _MICROSECOND for value in values], dtype)
+    if isinstance(dtype, pl.Decimal) and column.per == 10**dtype.scale and all(map(_is_small_integer, values)):
+        # Paise shown as rupees need no rounding, so a long ledger is converted all at once.
+        whole = pl.lit(pl.Series(values, dtype=pl.Int64))
+        return pl.select(decimals(whole, dtype.scale).cast(dtype).alias(name)).to_series()
+    return pl.Series(name, [column.cell(value) for value in values], dtype)
+
+
+def _is_small_integer(value: object) -> bool:
+    return value is None or (isinstance(value, int) and abs(value) < 2**63)

@@ -72,6 +72,10 @@ def entries(connection: Connection, book: str | None = None, parties: Collection
     ]
 
 
+def has_account(connection: Connection, party: str | None) -> bool:
+    return bool(scalar(connection, "select exists (select from ledger_entries where party = %s)", [party]))
+
+
 def last_entry(connection: Connection) -> int:
     return int(scalar(connection, "select coalesce(max(entry_id), 0) from ledger_entries"))
 

@@ -1,12 +1,14 @@
-"""What only `status` asks of the store: how complete a week's readings are, and what the jobs were refused."""
+"""What `status` and the jobs ask of the store: how complete readings are, and how far settlement has got."""
 
+from collections.abc import Collection
 from datetime import date, datetime
 
 import polars as pl
 
 from santulan.blocks import Period
-from santulan.store.database import Connection
+from santulan.store.database import Connection, scalar
 from santulan.store.frames import read_frame
+from santulan.store.runs import Statement
 
 
 def blocks_read(connection: Connection, period: Period, meters: pl.DataFrame) -> pl.DataFrame:
@@ -41,3 +43,25 @@ def refusals(connection: Connection) -> dict[tuple[str, date], str]:
         " where settled_at is null or settled_at <= refused_at"
     )
     return {(account, first_day): cause for account, first_day, cause in rows}
+
+
+def confirmed(connection: Connection, statement: Statement) -> int:
+    """The last watermark at which the period was settled again with the figures that were issued, or else 0."""
+    query = "select coalesce(max(watermark), 0) from statements_confirmed where statement_id = %s"
+    return int(scalar(connection, query, [statement.statement_id]))
+
+
+def marks_version(connection: Connection, accounts: list[str]) -> object:
+    """A value that changes whenever a period of these accounts is marked as settled: each write has a new `xmin`."""
+    query = "select count(*), sum(hashint8(xmin::text::bigint)) from settled where account = any(%s)"
+    return connection.execute(query, [accounts]).fetchone()
+
+
+def first_day_of_books(connection: Connection, kinds: Collection[str]) -> date | None:
+    """The earliest day with an input of these kinds, with an issued statement, or on which anything was imported."""
+    query = """
+        select least((select min(first_day) from touched where kind = any(%s)), (select min(first_day) from statements),
+                     (select (received_at at time zone 'Asia/Kolkata')::date from changes order by seq limit 1))
+    """
+    day: date | None = scalar(connection, query, [list(kinds)])
+    return day

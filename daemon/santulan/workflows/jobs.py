@@ -3,21 +3,22 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from datetime import date
 
 from santulan.accounts.engine.account import Account, NotApplicable
 from santulan.accounts.engine.nil_revision import is_nil
-from santulan.accounts.engine.settle import fingerprint, is_stale, settle
-from santulan.accounts.fund import jobs as fund_jobs
+from santulan.accounts.engine.settle import settle
+from santulan.accounts.engine.status_items import Timetable
 from santulan.blocks import DAY, Period, Span
 from santulan.errors import Refusal
 from santulan.kinds.inputs import READINGS, SCHEDULES
 from santulan.site import Site
-from santulan.store import changes, runs
+from santulan.store import runs
 from santulan.store.database import DatabaseUnavailable, try_lock
-from santulan.store.status import note_refusal
-from santulan.workflows.accounts import ACCOUNTS, accounts_of
+from santulan.store.status import first_day_of_books, note_refusal
+from santulan.workflows.accounts import accounts_of
 from santulan.workflows.issue import issue
+from santulan.workflows.jobs_due import unsettled_periods
+from santulan.workflows.subjects import SUBJECTS
 
 log = logging.getLogger(__name__)
 
@@ -34,22 +35,19 @@ class Outcome:
     failed: list[str] = field(default_factory=list)
 
 
+def timetable(account: Account) -> Timetable:
+    declared = (subject.timetables[account.name] for subject in SUBJECTS if account.name in subject.timetables)
+    return next(declared, Timetable())
+
+
 def due(site: Site, span: Span) -> list[tuple[Account, Period]]:
-    """Periods that have ended and have readings or schedules, and that are unsettled or stale. Oldest first."""
-    with site.database.snapshot() as connection:
-        touches = changes.changed_ranges(connection)
-        marks = {(mark.account, mark.first_day): mark for mark in runs.all_settled(connection)}
-    days: set[date] = {t.first_day for t in touches if t.kind in (READINGS.name, SCHEDULES.name)}
+    """List the ended periods that are unsettled or stale, oldest first.
+
+    A period counts if it has readings or schedules, if it was settled before, or if its account's timetable owes it.
+    """
     accounts = accounts_of(span)
-    days |= {first_day for name, first_day in marks if name in ACCOUNTS and ACCOUNTS[name].span == span}
-    periods = sorted(period for period in {Period.of(span, day) for day in days} if period.last < site.today())
-    return [
-        (account, period)
-        for period in periods
-        for account in accounts
-        if (mark := marks.get((account.name, period.first))) is None
-        or is_stale(account, period, mark, touches, fingerprint(site, account, period))
-    ]
+    owed = {account.name: timetable(account).owed_periods(site) for account in accounts}
+    return unsettled_periods(site, accounts, owed)
 
 
 def run_job(site: Site, span: Span, stopping: Callable[[], bool] = lambda: False) -> Outcome:
@@ -60,11 +58,24 @@ def run_job(site: Site, span: Span, stopping: Callable[[], bool] = lambda: False
         outcome = Outcome()
         _each(site, due(site, span), _settle, outcome, stopping)
         if site.settings.site.automatic_issue:
-            _each(site, issuable(site, span), _issue, outcome, stopping)
+            _each(site, _in_the_books(site, issuable(site, span)), _issue, outcome, stopping)
         if span == "day":
-            fund_jobs.daily(site)
+            for daily_job in (job for subject in SUBJECTS for job in subject.daily_jobs):
+                daily_job(site)
             runs.prune_drafts(connection, site.now() - KEEP_DRAFTS)
     return outcome
+
+
+def _in_the_books(site: Site, drafts: list[tuple[Account, Period]]) -> list[tuple[Account, Period]]:
+    """Leave out periods that ended before the site began: they may have been billed in some other way.
+
+    A tariff can be years older than the site. An officer can still issue such a period by hand.
+    """
+    if not drafts:
+        return []
+    with site.database.connection() as connection:
+        began = first_day_of_books(connection, (READINGS.name, SCHEDULES.name)) or site.today()
+    return [(account, period) for account, period in drafts if period.last >= began]
 
 
 def _each(

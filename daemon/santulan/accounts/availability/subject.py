@@ -2,6 +2,7 @@
 
 from santulan.accounts.availability import account, reports
 from santulan.accounts.engine.statement_report import statement_report
+from santulan.accounts.engine.status_items import Timetable
 from santulan.accounts.engine.subject import (
     Subject,
     period_report,
@@ -13,4 +14,7 @@ SUBJECT = Subject(
         statement_report(account.ENERGY, "The monthly energy account of the generating stations"),
         period_report("table-a", "A station's declared and resultant availability (Table A)", reports.table_a),
     ],
+    timetables={
+        account.ENERGY.name: Timetable(lambda query, month: query.deadlines.after("monthly_account", month.last))
+    },
 )

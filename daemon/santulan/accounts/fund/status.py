@@ -1,17 +1,41 @@
 """The part of `status` that is about payments, letters of credit and the audit."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
-from santulan.accounts.engine.status_items import Deadlines, Item, State, late_or_due
+from santulan.accounts.engine.status_items import Deadlines, Item, State, StatusQuery, late_or_due, some
 from santulan.accounts.fund.load import Books
 from santulan.blocks import Period
 from santulan.calc.fund.dues import Debt
 from santulan.calc.fund.ledger import cash_paise, outstanding
 from santulan.calc.fund.letters_of_credit import Position
+from santulan.calc.metering.master import on_day
+from santulan.errors import Refusal
 from santulan.kinds.fund import AUDITS, BOOKS, DEVIATION_BOOK
 from santulan.store import inputs
 from santulan.store.database import Connection
 from santulan.units import indian, rupees
+
+
+def status_lines(query: StatusQuery) -> Iterator[Item]:
+    # With the calendar of the deadlines, so that `status` lists the assumed rules of both.
+    books = replace(Books.load(query.site, query.connection, query.site.today()), calendar=query.deadlines.calendar)
+    yield from _unusable_packs(books)
+    yield from fund_items(query.connection, books, query.deadlines)
+
+
+def _unusable_packs(books: Books) -> Iterator[Item]:
+    """Name each pack that cannot be read, or that has ended while entities are still under it."""
+    rules, today = books.calendar.rules, on_day(books.entities, books.day)
+    for pack in books.entities["rules"].unique().sort():
+        under = today.filter(rules=pack)["entity"]
+        try:
+            rules.pack(pack)
+            if len(under):
+                rules.peek(pack, "payment.due", books.day)  # Refused if the pack has ended.
+        except Refusal as error:
+            detail = f"{error}. It is the pack of {some(under)}" if len(under) else str(error)
+            yield Item("refused", "rules", pack, detail=detail)
 
 
 def fund_items(connection: Connection, books: Books, deadlines: Deadlines) -> Iterator[Item]:

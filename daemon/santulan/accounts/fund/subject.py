@@ -1,7 +1,7 @@
 """Declares the accounts, reports and other parts of the fund."""
 
 from santulan.accounts.engine.subject import Subject, plain_report
-from santulan.accounts.fund import imports, metrics, reports
+from santulan.accounts.fund import imports, jobs, metrics, reports, status
 
 SUBJECT = Subject(
     reports=[
@@ -16,5 +16,7 @@ SUBJECT = Subject(
     ],
     imports=imports.STEPS,
     gauges={"fund": metrics.fund_gauges},
+    status=[status.status_lines],
+    daily_jobs=[jobs.daily],
 )
 REPORTS = SUBJECT.plain_reports

@@ -4,19 +4,19 @@ from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
-import polars as pl
-
 from santulan.calc.fund.letters_of_credit import Position
+from santulan.columns import Column, count, day, moment, rupee_column, sheet, text
 from santulan.tables import Table
-from santulan.units import decimals
 
 
-def _dtype(column: str) -> pl.DataType:
-    if column.endswith(("_rs", "_id", "days_late")):
-        return pl.Int64()
-    if column.endswith("_at"):
-        return pl.Datetime("us", "UTC")
-    return pl.Date() if column.endswith(("date", "_on", "restore_by")) else pl.String()
+def _column(name: str, heading: str, *, summed: bool) -> Column:
+    if name.endswith("_rs"):
+        return rupee_column(heading, summed=summed)
+    if name.endswith(("_id", "days_late")):
+        return count(heading)
+    if name.endswith("_at"):
+        return moment(heading)
+    return day(heading) if name.endswith(("date", "_on", "restore_by")) else text(heading)
 
 
 def money_table(
@@ -29,11 +29,9 @@ def money_table(
     footer: Sequence[tuple[str, Decimal | int | str | None]] = (),
     notes: Sequence[str] = (),
 ) -> Table:
-    """A column's ending gives its type. Those that end in `_rs` are given in paise."""
-    frame = pl.DataFrame(list(rows), {column: _dtype(column) for column in headings}, orient="row")
-    money = [column for column in headings if column.endswith("_rs")]
-    shown = frame.with_columns(decimals(column, 2).alias(column) for column in money)
-    return Table(name, title, shown, headings, money if totals else (), footer, notes)
+    """Build a `sheet` whose columns take their types from their names. Those that end in `_rs` are given in paise."""
+    columns = {column: _column(column, heading, summed=totals) for column, heading in headings.items()}
+    return sheet(name, title, columns, rows, footer, notes)
 
 
 def lc_table(title: str, positions: Iterable[Position], notes: Sequence[str] = ()) -> Table:

@@ -11,7 +11,7 @@ from santulan.accounts.deviation.daily import DAILY, DEPENDS
 from santulan.accounts.engine.account import Account, Frames, NotApplicable, Result
 from santulan.accounts.engine.settle import settle
 from santulan.accounts.metering.load import metered_day
-from santulan.accounts.transmission.load_files import each_file, files_in_force
+from santulan.accounts.transmission.load_files import each_file, files_in_force, months_in_force
 from santulan.blocks import Period
 from santulan.calc.metering.entities import entity_ends
 from santulan.calc.open_access.bill import Bills, Usage, bill_tables, day_usage
@@ -34,6 +34,15 @@ def _served(files: pl.DataFrame, month: Period) -> Iterator[tuple[OpenAccessFile
         for name, customer in sorted(file.customers.items()):
             if served := [day for day in days if customer.covers(day)]:
                 yield file, name, served
+
+
+def owed_months(site: Site) -> list[Period]:
+    """A customer's fixed charges are owed for each month that it is served, so a month without readings is a gap."""
+
+    def serves(file: OpenAccessFile, month: Period) -> bool:
+        return any(customer.covers(day) for customer in file.customers.values() for day in month.days)
+
+    return months_in_force(site, OPEN_ACCESS_FILES, OpenAccessFile, serves)
 
 
 def _load(site: Site, month: Period) -> Frames:

@@ -6,7 +6,7 @@ import polars as pl
 
 from santulan.accounts.engine.account import Account, Frames, NotApplicable, Result
 from santulan.accounts.transmission.load import FLOWS, months_with_readings, sum_flows
-from santulan.accounts.transmission.load_files import NO_PACK, each_file, files_in_force, pack_frame
+from santulan.accounts.transmission.load_files import NO_PACK, each_file, files_in_force, months_in_force, pack_frame
 from santulan.blocks import Period
 from santulan.calc.transmission import bill, flows
 from santulan.calc.transmission.tariff import Tariff
@@ -62,6 +62,11 @@ def _compute(inputs: Frames, book: RuleBook, month: Period) -> Result:
     bills = bill.month_bills(month, tariffs, inputs["short_term"], inputs["excess"])
     gaps = [NO_PACK, *bills.gaps] if _lacks_pack(inputs, month) else bills.gaps
     return Result([bill.bills_table(month, bills), *bills.workings], bills.lines(tariffs[max(tariffs)].pack), gaps)
+
+
+def owed_months(site: Site) -> list[Period]:
+    """Long-term charges are owed for every month of a tariff, whether or not the system was used (MERC 2016, 9.2)."""
+    return months_in_force(site, TARIFF, TariffFile, lambda file, month: True)
 
 
 TRANSMISSION = Account(

@@ -1,6 +1,6 @@
 """Finds the site's transmission pack, and the stored tariff and open-access files that are in force."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date
 from typing import TypeVar
 
@@ -37,6 +37,8 @@ def files_in_force(site: Site, kind: Kind, model: type[File], first: date, last:
     """Each file with its days between these two. It runs to its own `to`, or until a later one takes over."""
     with site.database.connection() as connection:
         stored = inputs.current(connection, kind)
+    if stored.is_empty():
+        return pl.DataFrame(schema=_IN_FORCE)
     stored = stored.filter(pl.col("document").str.json_path_match("$.withdrawn").is_null())  # Defaults are not stored.
     series = pl.col("licensee") if "licensee" in stored.columns else pl.lit("")
     dated = succession(stored.with_columns(series=series, valid_to=pl.lit(None, stored.schema["valid_from"])), "series")
@@ -54,3 +56,16 @@ def each_file(frame: pl.DataFrame, model: type[File], month: Period) -> Iterator
     for first, last, document in frame.iter_rows():
         if days := [day for day in month.days if first <= day <= last]:
             yield model.model_validate_json(document), days
+
+
+def months_in_force(site: Site, kind: Kind, model: type[File], bills: Callable[[File, Period], bool]) -> list[Period]:
+    """The ended months in which a stored file is in force and `bills` says that it has something to bill."""
+    last_month = Period.of("month", site.today()).previous()
+    months = set()
+    for first, last, document in files_in_force(site, kind, model, date.min, last_month.last).iter_rows():
+        file, month = model.model_validate_json(document), Period.of("month", first)
+        while month.first <= last:
+            if bills(file, month):
+                months.add(month)
+            month = month.next()
+    return sorted(months)

@@ -4,10 +4,11 @@ from dataclasses import replace
 
 from santulan.accounts.engine.documents import Version
 from santulan.accounts.engine.statement_report import statement_report
+from santulan.accounts.engine.status_items import Timetable
 from santulan.accounts.engine.subject import (
     Subject,
 )
-from santulan.accounts.transmission import accounts, imports, metrics, reports
+from santulan.accounts.transmission import accounts, bill_account, imports, metrics, reports
 from santulan.blocks import Period
 from santulan.site import Site
 from santulan.tables import Table
@@ -33,4 +34,5 @@ SUBJECT = Subject(
     ],
     imports=imports.STEPS,
     gauges={"loss": metrics.loss_gauges},
+    timetables={bill_account.TRANSMISSION.name: Timetable(owed_periods=bill_account.owed_months)},
 )
