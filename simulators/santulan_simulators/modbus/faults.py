@@ -1,8 +1,18 @@
-"""What can be made to go wrong with one simulated meter. Change a field at any time."""
+"""What can be made to go wrong with a simulated meter or its gateway. Change a field at any time."""
 
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Literal
+
+
+@dataclass
+class WireQuirks:
+    """What a whole gateway does besides answering."""
+
+    echoes: bool = False  # Each request comes back before its reply.
+    stray_bytes: bytes = b""  # Sent before each reply.
+    greeting: bytes = b""  # Sent on each new connection, ahead of its first reply.
+    deaf_seconds: float = 0  # Requests this soon after a connection is made are ignored.
 
 
 @dataclass

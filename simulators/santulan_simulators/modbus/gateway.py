@@ -10,15 +10,15 @@ from dataclasses import dataclass, field
 from typing import Literal, Self, cast
 
 from santulan_simulators.clock import Clock
-from santulan_simulators.modbus.faults import Faults
+from santulan_simulators.modbus.faults import Faults, WireQuirks
 from santulan_simulators.modbus.frames import Frame, encode, next_request
-from santulan_simulators.modbus.meters import CumulativeMeter, LoadProfileMeter, Meter
+from santulan_simulators.modbus.meters import ILLEGAL_FUNCTION, CumulativeMeter, LoadProfileMeter, Meter
 from santulan_simulators.source import Source
 
 Framing = Literal["tcp", "rtu+tcp", "serial"]
 
 _WIRE_FAULTS = ("dropped_requests", "late_replies", "short_replies", "stale_replies", "corrupt_replies")
-_ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS, _ILLEGAL_VALUE = 1, 2, 3
+_READ_FUNCTIONS, _ILLEGAL_VALUE = (3, 4), 3
 
 
 @dataclass
@@ -37,6 +37,7 @@ class _Client(asyncio.Protocol):
 
     def __init__(self, rtu: bool, serve: Callable[["_Client", Frame], None], clients: list["_Client"]) -> None:
         self._rtu, self._serve, self._clients, self._buffer = rtu, serve, clients, b""
+        self.connected_at, self.greeted = asyncio.get_running_loop().time(), False
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
@@ -65,11 +66,14 @@ class Gateway:
         port: int = 0,
         host: str = "127.0.0.1",
         cumulative: Collection[str] = (),
+        record_minutes: Mapping[str, int] | None = None,
     ) -> None:
         self.framing, self.host, self.port = framing, host, port
-        self.traffic = Traffic()
+        self.traffic, self.quirks = Traffic(), WireQuirks()
         self._meters: dict[int, Meter] = {
-            unit: (CumulativeMeter if name in cumulative else LoadProfileMeter)(name, source, clock)
+            unit: CumulativeMeter(name, source, clock)
+            if name in cumulative
+            else LoadProfileMeter(name, source, clock, (record_minutes or {}).get(name, 15))
             for unit, name in units.items()
         }
         self._rtu = framing != "tcp"
@@ -93,6 +97,10 @@ class Gateway:
 
     def faults(self, unit: int) -> Faults:
         return self._meters[unit].faults
+
+    def plug_in(self, unit: int, meter: Meter) -> None:
+        """Serve a meter with any map of registers."""
+        self._meters[unit] = meter
 
     async def __aenter__(self) -> Self:
         await self.start()
@@ -142,11 +150,16 @@ class Gateway:
         meter = self._meters.get(request.unit)
         if meter is None or meter.faults.dead:
             return
+        if (deaf := self.quirks.deaf_seconds) and asyncio.get_running_loop().time() < client.connected_at + deaf:
+            return
         fault = _next_wire_fault(meter.faults)
         if fault == "dropped_requests":
             self.drop_connections()
             return
         data = self._frame(request, self._answer(meter, request), fault)
+        echo = encode(request, self._rtu) if self.quirks.echoes else b""
+        data = (b"" if client.greeted else self.quirks.greeting) + echo + self.quirks.stray_bytes + data
+        client.greeted = True
         if fault == "late_replies":
             self._held += data
         elif meter.faults.delay_seconds:
@@ -157,15 +170,15 @@ class Gateway:
 
     def _answer(self, meter: Meter, request: Frame) -> bytes:
         function = request.pdu[0]
-        if function != meter.function or len(request.pdu) != 5:
-            return bytes([function | 0x80, _ILLEGAL_FUNCTION])
+        if function not in _READ_FUNCTIONS or len(request.pdu) != 5:
+            return bytes([function | 0x80, ILLEGAL_FUNCTION])
         address, count = struct.unpack_from(">HH", request.pdu, 1)
         if self.traffic.reads is not None:
             self.traffic.reads.append((request.unit, function, address, count))
         if not 1 <= count <= 125:
             return bytes([function | 0x80, _ILLEGAL_VALUE])
-        data = meter.read(address, count)
-        return bytes([function | 0x80, _ILLEGAL_ADDRESS]) if data is None else bytes([function, len(data)]) + data
+        data = meter.answer(function, address, count)
+        return bytes([function | 0x80, data]) if isinstance(data, int) else bytes([function, len(data)]) + data
 
     def _frame(self, request: Frame, pdu: bytes, fault: str | None) -> bytes:
         key = request.unit, len(pdu)

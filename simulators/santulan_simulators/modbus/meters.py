@@ -9,6 +9,7 @@ from santulan_simulators.modbus.faults import Faults
 from santulan_simulators.source import BLOCK, Block, Source, record
 
 LOG_ADDRESS, LOG_DEPTH, RECORD_REGISTERS = 1000, 2688, 23
+ILLEGAL_FUNCTION, _ILLEGAL_ADDRESS = 1, 2
 _TICK = timedelta(microseconds=1)
 _NO_16, _NO_32, _NO_64 = 0xFFFF, 0xFFFF_FFFF, -1
 
@@ -58,6 +59,13 @@ class Meter(ABC):
     @abstractmethod
     def read(self, address: int, count: int) -> bytes | None:
         """The registers' bytes, or None if any of them does not exist."""
+
+    def answer(self, function: int, address: int, count: int) -> bytes | int:
+        """The registers' bytes, or the code of an exception."""
+        if function != self.function:
+            return ILLEGAL_FUNCTION
+        data = self.read(address, count)
+        return _ILLEGAL_ADDRESS if data is None else data
 
     def _serial(self) -> bytes:
         return (self.faults.serial or self.name).encode("ascii", "replace")[:32].ljust(32, b"\0")
