@@ -59,9 +59,9 @@ class Counter:
 
     def _may_be_frozen(self, tally: Tally, sample: Sample) -> bool:
         still, interval = sample.at - tally.moved_at, sample.at - tally.seen_at
-        has_signs = sample.clock is not None or sample.levels[0] is not None
+        step = max(self.bounds.steps[:2])
         overdue = still.total_seconds() > self._lag_seconds(tally)
-        return overdue and tally.movement.should_have_changed(still, interval, has_signs, max(self.bounds.steps[:2]))
+        return overdue and tally.movement.should_have_changed(still, interval, sample.has_signs, step)
 
     def _without_dips(self, tally: Tally, sample: Sample) -> Sample:
         """Keep a counter at its highest value through a tiny fall, or while one that was idle reads zero."""
@@ -153,7 +153,7 @@ class Counter:
                 self.closed += tally.add(last._replace(at=at), standing, self.window)
         tally.block.estimated |= estimated
         self.closed += tally.add(sample, rises, self.window)
-        movement.sign_changes = 0 if sample[2:] == last[2:] else movement.sign_changes + 1
+        movement.sign_changes = movement.sign_changes + 1 if sample.has_signs and sample[2:] != last[2:] else 0
         movement.withheld, tally.suspect = [], None
         if forward + reverse:
             movement.note_rise(sample.at, forward, reverse)

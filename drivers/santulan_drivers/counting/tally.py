@@ -22,6 +22,11 @@ class Sample(NamedTuple):
     clock: datetime | None = None  # The meter's own. It shows only whether the values are fresh.
     looks_back: bool = False  # Whether the levels are of the time before the sample, as in a message for each block.
 
+    @property
+    def has_signs(self) -> bool:
+        """Whether it has a value that changes even when no energy flows."""
+        return self.clock is not None or self.levels[0] is not None
+
 
 def plausible_levels(frequency_millihz: int | None, voltage_v: int | None) -> tuple[int | None, int | None]:
     """Blank a frequency that no grid has. A meter that reads 0 Hz and 0 V has measured neither."""
