@@ -8,6 +8,7 @@ from pathlib import Path
 import polars as pl
 
 from santulan.accounts.engine.import_steps import Importing, Steps, problems
+from santulan.accounts.metering.driver_checks import check_drivers
 from santulan.accounts.metering.portal_signs import with_injection_positive
 from santulan.blocks import block_of
 from santulan.calc.metering import formula
@@ -85,8 +86,9 @@ def _formula_defects(points: pl.DataFrame) -> dict[int, str]:
 
 
 def _check_meters(work: Importing, parsed: Parsed) -> Iterator[Problem]:
-    yield from _check_drivers(work, parsed)
-    meters = _after_import(work, METERS, parsed).select("meter", "point", "role", "valid_from", "valid_to", "row")
+    after = _after_import(work, METERS, parsed)
+    yield from check_drivers(parsed, after)
+    meters = after.select("meter", "point", "role", "valid_from", "valid_to", "row")
     rivals = meters.join(meters, on=["point", "role"], suffix="_other").filter(
         pl.col("meter") != pl.col("meter_other"),
         pl.col("valid_from") < pl.col("valid_to_other"),
@@ -96,19 +98,6 @@ def _check_meters(work: Importing, parsed: Parsed) -> Iterator[Problem]:
     for row, point, role, other in rivals.select("row", "point", "role", "meter_other").unique("row").iter_rows():
         cause = f"{other} is the {role} meter of {point} at the same time: end one with valid_to"
         yield Problem(parsed.file, row, "role", cause)
-
-
-def _check_drivers(work: Importing, parsed: Parsed) -> Iterator[Problem]:
-    modbus = pl.col("driver") == "modbus"
-    for address in parsed.rows.filter(modbus)["address"].unique():
-        from santulan_drivers.modbus.address import parse_address
-
-        try:
-            parse_address(address)
-        except ValueError as error:
-            yield from problems(parsed, modbus & (pl.col("address") == address), "address", str(error))
-    unsendable = (pl.col("driver") == "mqtt") & pl.col("meter").str.contains("[/+#]")
-    yield from problems(parsed, unsendable, "meter", "has / + or #, which an MQTT topic level cannot: rename it")
 
 
 def _check_readings(work: Importing, parsed: Parsed) -> list[Problem]:
