@@ -129,6 +129,18 @@ class CheckSettings(Section):
     small_bill_rs: int = Field(100_000, ge=0)
 
 
+class BankAccount(Section):
+    holder: str = Field(min_length=1, max_length=120)
+    bank: str = Field(min_length=1, max_length=120)
+    number: str = Field(pattern=r"^[0-9A-Za-z]{6,34}$")
+    ifsc: str = Field(pattern=r"^[A-Z]{4}0[0-9A-Z]{6}$")
+
+
+class BillSettings(Section):
+    objection_days: int | None = Field(None, ge=1, le=366)
+    accounts: dict[Literal["deviation", "transmission"], BankAccount] = {}
+
+
 class Settings(Section):
     site: SiteSettings = SiteSettings()
     database: DatabaseSettings = DatabaseSettings()
@@ -141,6 +153,7 @@ class Settings(Section):
     web: WebSettings = WebSettings()
     mail: MailSettings = MailSettings()
     checks: CheckSettings = CheckSettings()
+    bill: BillSettings = BillSettings()
 
 
 # Each may also be given as a file, by the same name ending in _FILE.

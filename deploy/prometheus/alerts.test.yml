@@ -136,6 +136,18 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'santulan_mqtt_lost_sessions_total{instance="a"}', values: 1x70}
+      - {series: 'santulan_process_start_time_seconds{instance="a"}', values: 0x70}
+    alert_rule_test:
+      - alertname: SantulanBrokerLostSession
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "The broker forgot the session of a, and its backlog with it."}
+      - {alertname: SantulanBrokerLostSession, eval_time: 65m}
+
+  - interval: 1m
+    input_series:
       - {series: 'santulan_modbus_gateway_up{instance="a",gateway="north:502"}', values: 1x4 0x20}
       - {series: 'santulan_modbus_gateway_up{instance="a",gateway="south:502"}', values: 1x25}
     alert_rule_test:

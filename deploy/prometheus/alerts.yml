@@ -73,7 +73,10 @@ groups:
           summary: "The daemon at {{ $labels.instance }} has no MQTT subscription."
 
       - alert: SantulanBrokerLostSession
-        expr: increase(santulan_mqtt_lost_sessions_total[1h]) > 0
+        # A session that was lost while the daemon was stopped makes the counter start at 1, which is no increase.
+        expr: >-
+          increase(santulan_mqtt_lost_sessions_total[1h]) > 0
+          or (santulan_mqtt_lost_sessions_total > 0 and on (instance) time() - santulan_process_start_time_seconds < 3600)
         labels: {severity: warning}
         annotations:
           summary: "The broker forgot the session of {{ $labels.instance }}, and its backlog with it."

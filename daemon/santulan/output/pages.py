@@ -12,16 +12,24 @@ import jinja2
 import polars as pl
 from markupsafe import Markup
 
+from santulan.output.bill import Bill
 from santulan.output.plain import cell_text, for_people, total_row
 from santulan.tables import Table
 
 _SHORT_TEXT = 32
 _ESCAPES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", '"': "&quot;", "'": "&#39;"}
+_BANNER = (
+    '<p class="caution" id="replaced"><strong>This statement has been replaced by <a href="{}">{}</a>.</strong> '
+    "That revision says what is now due.</p>"
+)
+_BODY = re.compile(r'<body>(<p class="caution" id="replaced">.*?</p>)?')
 
 
 @dataclass(frozen=True)
 class Page:
-    """The charts follow the first table. `folded` tables open on a click, and always in print.
+    """A `bill` opens the page. The charts follow the first table.
+
+    `folded` tables open on a click, and always in print.
 
     `row_links` turns a row's first cell into a link, by its text.
     """
@@ -35,6 +43,7 @@ class Page:
     row_links: Mapping[str, str] = field(default_factory=dict)
     charts: Mapping[str, str] = field(default_factory=dict)
     folded: Sequence[Table] = ()
+    bill: Bill | None = None
 
     @property
     def heading(self) -> list[str]:
@@ -93,3 +102,14 @@ def page_html(page: Page) -> str:
 
 def write_page(page: Page, path: Path) -> None:
     path.write_text(page_html(page), encoding="utf-8")
+
+
+def mark_replaced(path: Path, number: str, target: str) -> None:
+    """Put a banner at the top of a page that was written earlier, in place of any that it has."""
+    banner = Markup(_BANNER).format(target, number)
+    written = path.read_text(encoding="utf-8")
+    marked = _BODY.sub(lambda _: f"<body>{banner}", written, count=1)
+    if marked != written:
+        draft = path.with_suffix(".new")
+        draft.write_text(marked, encoding="utf-8")
+        draft.replace(path)

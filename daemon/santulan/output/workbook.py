@@ -16,6 +16,7 @@ from xlsxwriter.exceptions import FileCreateError
 
 from santulan.blocks import IST
 from santulan.errors import Refusal
+from santulan.output.bill import Bill
 from santulan.output.plain import for_people, total_row
 from santulan.tables import Table
 
@@ -27,8 +28,8 @@ _COMMA_FROM = [10**digits for digits in range(3, 17, 2)]
 _BOXED = {"border": 1, "border_color": "#BBBBBB"}
 
 
-def write_workbook(tables: Sequence[Table], path: Path, heading: Sequence[str] = ()) -> None:
-    """Tables of the same name go one below another on one sheet. `heading` opens each sheet."""
+def write_workbook(tables: Sequence[Table], path: Path, heading: Sequence[str] = (), bill: Bill | None = None) -> None:
+    """Tables of the same name go one below another on one sheet. `heading` opens each sheet. A `bill` comes first."""
     sheets: dict[str, list[Table]] = {}
     for table in tables:
         sheets.setdefault(table.name, []).append(table)
@@ -39,6 +40,8 @@ def write_workbook(tables: Sequence[Table], path: Path, heading: Sequence[str] =
         with xlsxwriter.Workbook(str(path), {"constant_memory": True}) as book:
             taken: set[str] = set()
             style = cache(lambda **properties: book.add_format({"valign": "top", **properties}))
+            if bill:
+                _Sheet(book.add_worksheet(_sheet_name("Bill", taken)), style).write_bill(bill)
             for name, stacked in sheets.items():
                 _Sheet(book.add_worksheet(_sheet_name(name, taken)), style).write(heading, stacked)
     except FileCreateError as error:
@@ -90,6 +93,56 @@ class _Sheet:
             breaks.append(self.row)
         self.sheet.set_h_pagebreaks(breaks[:-1])
 
+    def write_bill(self, bill: Bill) -> None:
+        self.sheet.set_paper(9)
+        self.sheet.fit_to_pages(1, 0)
+        self.sheet.hide_gridlines(2)
+        self.widths = [24, 22, 20, 20, 20]
+        for column, width in enumerate(self.widths):
+            self.sheet.set_column(column, column, width)
+        self._merged(0, bill.site, font_color="#555555")
+        self._merged(0, bill.party, bold=True, font_size=15)
+        for line in filter(None, (bill.title, bill.notice, bill.headline)):
+            self._merged(0, line, bold=line != bill.title)
+        if bill.amount_rs is not None:
+            self._cell(0, "Amount, Rs", font_color="#555555")
+            self._cell(1, bill.amount_rs, bold=True, font_size=14, align="left")
+            self.row += 1
+        self._pairs([("In words", bill.amount_in_words)] * bool(bill.amount_in_words) + [*bill.terms])
+        for section in bill.sections:
+            self.row += 1
+            self._bill_row(section.title, section.headings, bold=True, bg_color="#DDE5EE")
+            for row in section.rows:
+                self._bill_row(row.label, row.figures, bold=row.total)
+            for note in section.notes:
+                self._merged(0, note, italic=True)
+        self.row += 1
+        self._pairs(bill.closing)
+
+    def _pairs(self, pairs: Sequence[tuple[str, str]]) -> None:
+        for label, text in pairs:
+            self._cell(0, label, font_color="#555555")
+            self._merged(1, text)
+
+    def _bill_row(self, label: str, figures: Sequence[Any], **properties: Any) -> None:
+        """The figures stand at the right, and the label runs into the empty cells before them."""
+        cells = [label, *[None] * (len(self.widths) - len(figures) - 1), *figures]
+        for column, value in enumerate(cells):
+            self._cell(
+                column, value, bottom=1, bottom_color="#BBBBBB", align="right" if column else "left", **properties
+            )
+        self.row += 1
+
+    def _merged(self, first: int, text: str, **properties: Any) -> None:
+        """Write a text across the columns from `first`, in a row that is tall enough for it."""
+        style, size = self.style(text_wrap=True, **properties), properties.get("font_size", 11)
+        lines = len(text) * size // max(11 * sum(self.widths[first:]), 1) + 1
+        self.sheet.set_row(self.row, min(lines * (size + 4), _TALLEST_POINTS))
+        if len(self.widths) > first + 1:
+            self.sheet.merge_range(self.row, first, self.row, len(self.widths) - 1, "", style)
+        self.sheet.write_string(self.row, first, for_people(text), style)
+        self.row += 1
+
     def _text(self, text: str, **properties: Any) -> None:
         self._cell(0, text, **properties)
         self.row += 1
@@ -107,7 +160,7 @@ class _Sheet:
             self._cell(self._column_past(len(label)), "not known" if value is None else value, bold=True)
             self.row += 1
         for note in table.notes:
-            self._note(note)
+            self._merged(0, note, italic=True)
 
     def _body(self, rows: pl.DataFrame) -> None:
         """Numbers are nearly all of a workbook, so their styles are looked up once for each column."""
@@ -143,14 +196,6 @@ class _Sheet:
             if room >= max(characters, 40):
                 return column + 1
         return len(self.widths)
-
-    def _note(self, note: str) -> None:
-        style = self.style(italic=True, text_wrap=True)
-        self.sheet.set_row(self.row, 15 * (len(note) // max(sum(self.widths), 1) + 1))
-        if len(self.widths) > 1:
-            self.sheet.merge_range(self.row, 0, self.row, len(self.widths) - 1, "", style)
-        self.sheet.write_string(self.row, 0, note, style)
-        self.row += 1
 
     def _cells(self, values: Sequence[Any], **properties: Any) -> None:
         for column, value in enumerate(values):

@@ -11,9 +11,10 @@ from santulan.blocks import Period
 from santulan.errors import Refusal
 from santulan.site import Site
 from santulan.tables import Table
+from santulan.workflows.bill_report import BILL
 from santulan.workflows.subjects import SUBJECTS
 
-_DECLARED = (each for subject in SUBJECTS for each in subject.reports)
+_DECLARED = (*(each for subject in SUBJECTS for each in subject.reports), BILL)
 # The parts of statements are listed first, and the reports that need no period last.
 REPORTS = {each.name: each for each in sorted(_DECLARED, key=lambda each: (not each.versioned, not each.dated))}
 NAMES = tuple(REPORTS)

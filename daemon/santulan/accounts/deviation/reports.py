@@ -52,10 +52,13 @@ def _mark_assumed(report: Report) -> Report:
 
 
 def deviation(days: Days) -> list[Table]:
-    blocks = pl.concat((day.blocks for day in days), how="diagonal").sort("entity", "date", "block")
-    table = pricing.block_table(blocks, _packs(days))
-    rows = table.rows.with_columns(blocks["quality"].cast(pl.String))
-    return [replace(table, rows=rows)]
+    return [block_table(pl.concat((day.blocks for day in days), how="diagonal"), _packs(days))]
+
+
+def block_table(blocks: pl.DataFrame, packs: str) -> Table:
+    ordered = blocks.sort("entity", "date", "block")
+    table = pricing.block_table(ordered, packs)
+    return replace(table, rows=table.rows.with_columns(ordered["quality"].cast(pl.String)))
 
 
 @_mark_assumed

@@ -3,6 +3,7 @@
 from santulan.accounts.deviation import gauges, pooling_reports, reports, status
 from santulan.accounts.deviation.daily import DAILY, SettledDay
 from santulan.accounts.deviation.gaming import LATE_GAMING
+from santulan.accounts.deviation.week_annexures import WeekAnnexures
 from santulan.accounts.deviation.weekly import DEVIATION
 from santulan.accounts.engine.documents import Version
 from santulan.accounts.engine.statement_report import statement_report
@@ -47,6 +48,7 @@ SUBJECT = Subject(
         statement_report(LATE_GAMING, "The adjustment for orders on gaming that came after the monthly statement"),
         *pooling_reports.REPORTS,
     ],
+    annexures={DEVIATION.name: WeekAnnexures},
     gauges={"entities": gauges.entity_gauges},
     status=[status.missing_readings],
     timetables=status.TIMETABLES,

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, SupportsFloat
 
 from santulan.accounts.engine.account import Account
+from santulan.accounts.engine.annexures import Annexures
 from santulan.accounts.engine.checks import Checker
 from santulan.accounts.engine.documents import Version
 from santulan.accounts.engine.import_steps import Steps
@@ -79,6 +80,7 @@ class Subject:
     Each entry of `gauges` is one source of metrics, which fails or succeeds as a whole. Each entry of `status`
     gives lines of `santulan status`. `timetables` go by an account's name. The day job ends with `daily_jobs`.
     `checks` are made on every draft before it is issued.
+    `annexures` also go by an account's name, and an account that has them gets a page for each party.
     """
 
     accounts: Sequence[Account] = ()
@@ -89,6 +91,7 @@ class Subject:
     timetables: Mapping[str, Timetable] = field(default_factory=dict)
     daily_jobs: Sequence[Callable[[Site], object]] = ()
     checks: Sequence[Checker] = ()
+    annexures: Mapping[str, type[Annexures]] = field(default_factory=dict)
 
     @property
     def plain_reports(self) -> dict[str, Callable[[Site, Period | None, str | None], list[Table]]]:
