@@ -29,6 +29,7 @@ from santulan.text import one_line
 from santulan.units import indian
 from santulan.workflows import corrections
 from santulan.workflows.imported import Imported
+from santulan.workflows.record_imports import RecordImport, with_five_minute_meters
 from santulan.workflows.subjects import SUBJECTS
 
 __all__ = ["IMPORTS", "STEPS", "Imported", "import_files", "kinds_table"]
@@ -63,21 +64,26 @@ def import_files(
     reason = reason and one_line(reason)
     if reason is not None and not reason.strip():
         raise Refusal("the reason is blank: say why these values replace the stored ones")
-    imported = Imported()
+    imported, short = Imported(), RecordImport()
     with suppress(_DryRun), site.journal() as journal:
-        work = Importing(site, journal.connection, options or ReadOptions(), reason, skip_invalid)
+        options = options or ReadOptions()
+        if name == READINGS.name:
+            options = with_five_minute_meters(journal.connection, options)
+        work = Importing(site, journal.connection, options, reason, skip_invalid)
         for path in paths:
             for kind, read in _read(work, name, path):
                 if permit:
                     permit(kind, read)
                 parsed = _valid_rows(work, kind, _without_totals(work, kind, read), imported)
                 key = parsed.file, kind.name
-                imported.counts[key] = imported.counts.get(key, Counts()) + _save(work, journal, kind, parsed, imported)
+                counts = _save(work, journal, kind, parsed, imported, short)
+                imported.counts[key] = imported.counts.get(key, Counts()) + counts
                 imported.summaries.setdefault(key, Summary(kind)).add(parsed)
                 notes = [f"{parsed.file}: {note}" if len(paths) > 1 else note for note in parsed.notes]
                 imported.notes += [note for note in notes if note not in imported.notes]
                 if progress:
                     progress(imported)
+        imported.warnings += short.warnings()
         _describe_effects(work, journal, imported)
         if dry_run:
             raise _DryRun
@@ -159,8 +165,10 @@ def _valid_rows(work: Importing, kind: Kind, parsed: Parsed, imported: Imported)
 
 def _undisputed_rows(kind: Kind, file: str, rows: pl.DataFrame) -> tuple[pl.DataFrame, list[Problem]]:
     """A correction cannot give one thing two values."""
-    versions = rows.unique(list(kind.schema), keep="first", maintain_order=True)
-    disputed = versions.filter(pl.len().over(kind.key) > 1).with_columns(first=pl.col("row").min().over(kind.key))
+    part = ["part"] * ("part" in rows.columns)  # Which of a block's 5-minute records a row is.
+    keys = [*kind.key, *part]
+    versions = rows.unique([*kind.schema, *part], keep="first", maintain_order=True)
+    disputed = versions.filter(pl.len().over(keys) > 1).with_columns(first=pl.col("row").min().over(keys))
     later = disputed.filter(pl.col("row") != pl.col("first")).select(
         "row", "first", key=describe_columns(kind, kind.key)
     )
@@ -186,14 +194,17 @@ def _known_rows(work: Importing, kind: Kind, parsed: Parsed) -> tuple[pl.DataFra
     return rows, found
 
 
-def _save(work: Importing, journal: Journal, kind: Kind, parsed: Parsed, imported: Imported) -> Counts:
+def _save(
+    work: Importing, journal: Journal, kind: Kind, parsed: Parsed, imported: Imported, short: RecordImport
+) -> Counts:
     origin = work.site.origin(Path(parsed.file).name, work.reason)
     if kind is READINGS:
         rows = parsed.rows.join(readings.meter_ids(work.connection), on="meter", maintain_order="left")
+        summed, rows = short.save(journal, rows, origin)
         counts = readings.save(journal, rows, origin)
         if counts.conflicting:
             imported.conflicting.add(differences.conflicting_readings(work.connection, rows))
-        return counts
+        return counts + summed
     reach = longest_price_reach(work.site.rule_book()) if kind is PRICES else None
     result, steps = inputs.save(journal, kind, parsed.rows, origin, reach), STEPS.get(kind.name, Steps())
     if steps.saved:
