@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -53,7 +54,9 @@ class Page:
 
 def file_stem(name: str) -> str:
     """A name that is safe in a path and a URL, and differs for different names even where case is ignored."""
-    readable = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:48]
+    # Letters and vowel signs of any script are kept. Even 48 of four bytes each fit in a file's name.
+    kept = "".join(c if c.isalnum() or unicodedata.category(c) in ("Mn", "Mc") else "-" for c in name.lower())
+    readable = re.sub("-+", "-", kept).strip("-")[:48]
     return f"{readable or 'entity'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
