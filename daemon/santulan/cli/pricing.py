@@ -104,6 +104,8 @@ def show_rules(
             stream.write(_paragraphs(table).encode())
     else:
         emit([table], form, out)
+    if added := [f"{name} (counts as {base})" for name, base in loaded.classes.items()]:
+        warn(f"this pack adds these classes: {', '.join(added)}")
     if entity is None and (special := book.overridden(pack)):
         warn(f"these entities have values of their own, which --entity shows: {', '.join(sorted(special))}")
 

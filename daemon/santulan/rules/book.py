@@ -16,6 +16,9 @@ from santulan.rules.loader import Pack, adapter, build, parse
 from santulan.rules.model import Rule
 from santulan.tables import Table
 
+# A site may have given one of these names to a pack of its own before they were shipped. Its own pack then counts.
+_SHIPPED_LATER = ("cerc-2022", "merc-re-2018")
+
 
 @cache
 def shipped_sources() -> dict[str, str]:
@@ -38,7 +41,7 @@ class RuleBook:
     @classmethod
     def shipped(cls, site_packs: Mapping[str, str] | None = None) -> Self:
         for name in site_packs or {}:
-            if name in shipped_sources():
+            if name in shipped_sources() and name not in _SHIPPED_LATER:
                 raise Refusal(f'pack {name} is built in: name the site\'s pack otherwise, with extends = "{name}"')
         return cls({**shipped_sources(), **(site_packs or {})})
 

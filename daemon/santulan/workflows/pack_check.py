@@ -46,7 +46,7 @@ def with_pack_file(book: RuleBook, path: Path) -> RuleBook:
         text = path.read_text("utf-8-sig")
     except (OSError, UnicodeDecodeError) as error:
         raise Refusal(f"{path} cannot be read as UTF-8 text: {error}") from None
-    site_packs = {name: book.source(name) for name in book.names if name not in shipped_sources()}
+    site_packs = {name: book.source(name) for name in book.names if book.source(name) != shipped_sources().get(name)}
     return RuleBook.shipped(site_packs | {path.stem: text})
 
 

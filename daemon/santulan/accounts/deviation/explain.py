@@ -1,4 +1,4 @@
-"""From one block's rupees back to its slices, rules, schedule revision and meter readings."""
+"""From one block's rupees back to its slabs, rules, schedule revision and meter readings."""
 
 from datetime import date
 
@@ -35,7 +35,10 @@ def explain(site: Site, entity: str, day: date, block: int, version: Version = N
     found = runs_within(site, issued, period) if issued else day_runs(site, period)
     settled = SettledDay.stored(site, found[0]).of(entity) if found else None
     if settled is None or settled.blocks.is_empty():
-        raise Refusal(f"no entity {entity} is in force on {day}: `santulan report entities` lists them")
+        raise Refusal(
+            f"no entity {entity} is in force on {day} with blocks of its own: `santulan report entities` lists them. "
+            "For an agency or a pooled generator, explain its station, or see `santulan report generator-blocks`"
+        )
     statement = issued.statement if issued else None
     as_of = statement.watermark if statement else None
     with site.database.snapshot() as connection:

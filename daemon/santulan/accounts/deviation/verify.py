@@ -64,7 +64,7 @@ def verify(
         elif classes is None:
             raise Refusal(f"{path.name} does not state the classes of its entities: give a table of them")
         else:
-            parts.append(compare(read_account(path, classes), book, pack))
+            parts.append(compare(read_account(path, classes, book.pack(pack).classes), book, pack))
     blocks = pl.concat(parts, how="diagonal_relaxed")
     for entity, day, _ in blocks.select(_KEY).filter(pl.struct(_KEY).is_duplicated()).head(1).rows():
         raise Refusal(f"two of the accounts hold {entity} on {day}: give each week once")
