@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import polars as pl
 
-from santulan.ingest.collector_setup import mqtt_profiles
 from santulan.ingest.intake import Intake, Tally
+from santulan.ingest.protocols.mqtt import mqtt_profiles
 from santulan.ingest.screening import ReceivedBatch, screen
 from santulan.site import Site
 from santulan.store import ingest

@@ -1,14 +1,15 @@
 """Meter profiles: a model's register map and quirks, read from TOML."""
 
-import tomllib
 from datetime import UTC, datetime
 from decimal import Decimal
 from pathlib import Path
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, model_validator
 
 from santulan_drivers.counting.bounds import COUNTERS as COUNTERS
+from santulan_drivers.polled.profiles import InvalidProfile as InvalidProfile
+from santulan_drivers.polled.profiles import read_profile
 
 DEFAULT_PROFILE = "santulan-load-profile"
 QUANTITIES = (*COUNTERS, "frequency_hz", "voltage_kv")  # In the order of a Reading's fields.
@@ -20,10 +21,6 @@ Type = Literal[
     "mod10k32", "mod10k48", "mod10k64",
 ]  # fmt: skip
 TableName = Literal["holding", "input"]
-
-
-class InvalidProfile(ValueError):
-    """A profile that cannot be used. The message names the file, the key and the cause."""
 
 
 class _Table(BaseModel):
@@ -210,17 +207,4 @@ def load_profiles(folder: Path | None = None) -> dict[str, Profile]:
     paths = sorted((Path(__file__).parent / "profiles").glob("*.toml"))
     if folder is not None:
         paths += sorted(folder.glob("*.toml"))
-    return {path.stem: _read(path) for path in paths}
-
-
-def _read(path: Path) -> Profile:
-    try:
-        return Profile.model_validate(tomllib.loads(path.read_text("utf-8-sig"), parse_float=Decimal))
-    except ValidationError as error:
-        faults = (
-            ": ".join(filter(None, (".".join(map(str, fault["loc"])), fault["msg"].removeprefix("Value error, "))))
-            for fault in error.errors()
-        )
-        raise InvalidProfile(f"{path}: {'; '.join(faults)}") from None
-    except (OSError, ValueError) as error:
-        raise InvalidProfile(f"{path}: cannot be read as TOML: {error}") from None
+    return {path.stem: read_profile(path, Profile) for path in paths}

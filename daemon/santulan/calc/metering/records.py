@@ -22,7 +22,7 @@ def sum_records(records: pl.DataFrame) -> pl.DataFrame:
             *(pl.when(pl.col(name).count() == PARTS).then(pl.col(name).sum()).alias(name) for name in ENERGIES),
             # Rates step by the floor of 100 f, which rounding down never changes.
             frequency.sum() // frequency.count(),
-            (2 * voltage.sum() + voltage.count()) // (2 * voltage.count()),
+            (voltage.sum() * 2 + voltage.count()) // (voltage.count() * 2),
             pl.col("estimated").any(),
             marks.drop_nulls().unique(maintain_order=True),
         )
