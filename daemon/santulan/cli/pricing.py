@@ -1,5 +1,6 @@
 """The commands that need only rule packs: `price`, `verify` and `rules`."""
 
+import sys
 import textwrap
 from datetime import date, datetime
 from enum import StrEnum
@@ -22,6 +23,7 @@ from santulan.cli.common import (
     show_progress,
     warn,
 )
+from santulan.cli.console import terminal_width
 
 if TYPE_CHECKING:
     from santulan.tables import Table
@@ -101,7 +103,8 @@ def show_rules(
     table = rules_table("rules", f"{pack} on {day}: {loaded.title}", rules)
     if chosen_format(form, out) is Format.TABLE:
         with output(out) as stream:
-            stream.write(_paragraphs(table).encode())
+            text = _paragraphs(table, None if out else terminal_width(sys.stdout))
+            stream.write(text.encode())
     else:
         emit([table], form, out)
     if added := [f"{name} (counts as {base})" for name, base in loaded.classes.items()]:
@@ -110,9 +113,10 @@ def show_rules(
         warn(f"these entities have values of their own, which --entity shows: {', '.join(sorted(special))}")
 
 
-def _paragraphs(table: "Table") -> str:
+def _paragraphs(table: "Table", width: int | None) -> str:
     """A paragraph a rule: a table of charges is too wide for a column."""
     from santulan.output.plain import for_people
+    from santulan.output.wrapping import wrap
 
     lines = [for_people(table.title)]
     for rule in table.rows.iter_rows(named=True):
@@ -120,8 +124,8 @@ def _paragraphs(table: "Table") -> str:
         whose = f", for {rule['entity']}" if rule["entity"] else ""
         lines += ["", for_people(f"{rule['key']}  [{rule['basis']}]  {rule['pack']}, {dates}{whose}")]
         for text in (*f"= {rule['value']}".replace("}, {", "},\n   {").split("\n"), rule["clause"]):
-            lines += textwrap.wrap(for_people(text), 120, initial_indent="    ", subsequent_indent="      ")
-    return "\n".join(lines) + "\n"
+            lines += textwrap.wrap(for_people(text), width or 120, initial_indent="    ", subsequent_indent="      ")
+    return "\n".join(part for line in lines for part in (wrap(line, width, "  ") if width else [line])) + "\n"
 
 
 def list_packs(context: typer.Context, form: FormatOption = None, out: OutOption = None) -> None:
