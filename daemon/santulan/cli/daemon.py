@@ -8,7 +8,17 @@ from typing import Annotated
 
 import typer
 
-from santulan.cli.common import Format, FormatOption, OutOption, chosen_format, emit, home, open_site, show_progress
+from santulan.cli.common import (
+    Format,
+    FormatOption,
+    OutOption,
+    announce_new_site,
+    chosen_format,
+    emit,
+    home,
+    open_site,
+    show_progress,
+)
 
 STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT)
 SHOWN_PAYLOAD_CHARACTERS = 60
@@ -43,6 +53,7 @@ def run(context: typer.Context) -> None:
         running.result()
 
     _allow_many_sockets()
+    announce_new_site(home(context))
     settings = load_settings(home(context))
     logs.log_to_stderr(settings)
     actor = context.find_root().obj["actor"] or settings.daemon.name or "daemon"
