@@ -31,7 +31,7 @@ def polled_meters(master: Master) -> list[tuple[MeterRow, str | None]]:
                 capacity_kw=row["kw"],
                 valid_from=row["valid_from"],
                 valid_to=row["valid_to"],
-                record_minutes=row.get("record_minutes"),
+                record_minutes=row["record_minutes"],
                 pt_ratio=Decimal(row["pt_ratio_e7"]).scaleb(-RATIO_PLACES),
                 driver=row["driver"],
             ),

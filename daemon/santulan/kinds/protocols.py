@@ -27,6 +27,7 @@ class MeterProtocol(NamedTuple):
 PROTOCOLS = (
     MeterProtocol("modbus", "Modbus", "gateway.example:502"),
     MeterProtocol("mqtt", "MQTT"),
+    MeterProtocol("dlms", "DLMS", "hdlc+tcp://gateway.example:4001"),
 )
 
 DRIVERS = tuple(protocol.name for protocol in PROTOCOLS)

@@ -1,0 +1,1 @@
+"""A read-only DLMS/COSEM driver for the interface meters of IS 15959."""

@@ -1,0 +1,1 @@
+from tests.drivers.modbus.conftest import idle_clock  # noqa: F401
