@@ -14,7 +14,6 @@ from deploy.grafana.panels import (
     QUARTER,
     RUPEES,
     SIXTH,
-    THIRD,
     Sql,
     bars,
     board,
@@ -24,6 +23,7 @@ from deploy.grafana.panels import (
     listing,
     metric,
 )
+from santulan.kinds.protocols import PROTOCOLS
 
 FOLDER = Path(__file__).parent / "dashboards"
 
@@ -104,10 +104,13 @@ def meter_health() -> Dashboard:
         from reports.meter_events where $__timeFilter(at) order by at desc limit 500
     """
     readings = metric("sum by (outcome) (increase(santulan_readings_total[15m]))", "{{outcome}}")
-    polls = metric("sum by (outcome) (increase(santulan_modbus_polls_total[15m]))", "{{outcome}}")
-    slow = "histogram_quantile(0.95, sum by (le) (rate(santulan_modbus_poll_duration_seconds_bucket[15m])))"
+    polled = [protocol for protocol in PROTOCOLS if protocol.polled]
+    polls = "sum by (outcome) (increase(santulan_{}_polls_total[15m]))"
+    slow = "histogram_quantile(0.95, sum by (le) (rate(santulan_{}_poll_duration_seconds_bucket[15m])))"
+    slowest = " or ".join(f'label_replace({slow.format(p.name)}, "driver", "{p.title}", "", "")' for p in polled)
+    gateways = " or ".join(f"santulan_{protocol.name}_gateway_up" for protocol in polled)
     complete = metric("max by (driver) (santulan_completeness_ratio)", "{{driver}}")
-    down = metric("sum(max by (gateway) (santulan_modbus_gateway_up) == bool 0)")
+    down = metric(f"sum(max by (gateway) ({gateways}) == bool 0)")
     panels = [
         figure("Meters in service", metric("max by (driver) (santulan_meters)", "{{driver}}"), "none", SIXTH),
         figure("Silent", metric("max by (driver) (santulan_meters_silent)", "{{driver}}"), "none", SIXTH, red_from=1),
@@ -115,9 +118,18 @@ def meter_health() -> Dashboard:
         figure("Gateways down", down, "none", SIXTH, red_from=1),
         figure("Rejected payloads", metric("sum(max by (cause) (santulan_rejected_payloads))"), "none", SIXTH),
         figure("Spool", metric("sum(santulan_spool_bytes)"), "bytes", SIXTH, red_from=1),
-        graph("Readings in 15 minutes", readings, "none", THIRD, decimals=0),
-        graph("Modbus polls in 15 minutes", polls, "none", THIRD, decimals=0),
-        graph("Time to poll a gateway", metric(slow, "95th percentile"), "s", THIRD),
+        graph("Readings in 15 minutes", readings, "none", decimals=0),
+        graph("Time to poll a gateway, 95th percentile", metric(slowest, "{{driver}}"), "s"),
+        *(
+            graph(
+                f"{p.title} polls in 15 minutes",
+                metric(polls.format(p.name), "{{outcome}}"),
+                "none",
+                FULL // len(polled),
+                decimals=0,
+            )
+            for p in polled
+        ),
         listing("Meters, longest silent first", Sql(quietest), FULL, about="The first 500."),
         listing("Open findings", Sql(findings), FULL, about="From 35 days before the range. The first 500."),
         graph("Readings of $meter", Sql(energy), "watth", decimals=3, about="In each block, before CT and PT."),
