@@ -1,13 +1,16 @@
-"""A test bench: a source's meters on Modbus gateways and an MQTT broker, on one clock."""
+"""A test bench: a source's meters on Modbus and DLMS gateways and an MQTT broker, on one clock."""
 
 import asyncio
 import ssl
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import AsyncExitStack
 from datetime import timedelta
-from typing import Literal, Self
+from itertools import cycle
+from typing import Literal, Self, get_args
 
 from santulan_simulators.clock import Clock
+from santulan_simulators.dlms.faults import Model
+from santulan_simulators.dlms.gateway import DlmsGateway, Framing
 from santulan_simulators.faults import MQTT_ONLY, Fault, FaultySource, active
 from santulan_simulators.modbus.gateway import Gateway
 from santulan_simulators.mqtt.broker import EmbeddedBroker
@@ -15,16 +18,20 @@ from santulan_simulators.mqtt.meters import TICK_SECONDS, MqttMeters
 from santulan_simulators.sheets import Connection
 from santulan_simulators.source import Source
 
-Driver = Literal["modbus", "mqtt"]
+Driver = Literal["modbus", "mqtt", "dlms"]
+USUAL_DRIVERS: tuple[Driver, ...] = ("modbus", "mqtt")
+_DLMS_FRAMINGS: tuple[Framing, ...] = ("hdlc+tcp", "wrapper")  # Its gateways take these in turn.
 DROP_TICKS = 20
+_EVENTS = {"dead": (101, 102), "reversed": (51, 52)}  # The codes with which each begins and ends.
 
 
 class Bench:
-    """Meters take Modbus and MQTT in turn, except where `drivers` or an MQTT-only fault decides.
+    """Meters take the drivers of `in_turn`, except where `drivers` or an MQTT-only fault decides.
 
     With no `mqtt_url` the bench runs its own broker, and publishes only while someone is subscribed. Another broker
     keeps nothing until the daemon first subscribes: pass `publishing=False`, and set the attribute once it has.
     `faults` can be changed while the bench runs. `record` is what the meters hold, with their faults.
+    `record_minutes` names the meters whose records are 5 minutes long. DLMS meters have the password `PASSWORD`.
     """
 
     def __init__(
@@ -40,21 +47,29 @@ class Bench:
         meters_per_gateway: int = 8,
         blocks_per_message: int = 96,
         tls: ssl.SSLContext | None = None,
+        in_turn: Sequence[Driver] = USUAL_DRIVERS,
+        record_minutes: Mapping[str, int] | None = None,
     ) -> None:
         self.clock, self.faults, self.publishing = clock, list(faults), publishing
         self.record = FaultySource(source, self.faults)
         self.mqtt_url = mqtt_url or ""
         self.connections: dict[str, Connection] = {}
-        self._drivers = _assign(list(meters), drivers or {}, faults)
+        self._minutes = minutes = record_minutes or {}
+        self._drivers = _assign(list(meters), drivers or {}, faults, in_turn, minutes)
         self._blocks_per_message, self._tls = blocks_per_message, tls
         self._broker = None if mqtt_url else EmbeddedBroker()
-        wired = self._served_by("modbus")
-        buses = [wired[first : first + meters_per_gateway] for first in range(0, len(wired), meters_per_gateway)]
-        self.gateways = [Gateway(self.record, clock, dict(enumerate(bus, 1))) for bus in buses]
+        modbus, dlms = (_buses(self._served_by(driver), meters_per_gateway) for driver in ("modbus", "dlms"))
+        models = {meter: Model(record_minutes=length) for meter, length in minutes.items()}
+        self.gateways = [Gateway(self.record, clock, units, record_minutes=minutes) for units in modbus]
+        self.dlms_gateways = [
+            DlmsGateway(self.record, clock, units, framing=framing, models=models)
+            for units, framing in zip(dlms, cycle(_DLMS_FRAMINGS))
+        ]
+        self._all_gateways: list[Gateway | DlmsGateway] = [*self.gateways, *self.dlms_gateways]
         self._units = {
             meter: (gateway, unit)
-            for gateway, bus in zip(self.gateways, buses, strict=True)
-            for unit, meter in enumerate(bus, 1)
+            for gateway, units in zip(self._all_gateways, modbus + dlms, strict=True)
+            for unit, meter in units.items()
         }
         self._applied: dict[str, tuple[bool, int]] = {}
 
@@ -71,9 +86,11 @@ class Bench:
                 blocks_per_message=self._blocks_per_message,
                 listening=lambda: self.publishing and (self._broker is None or self._broker.has_subscriber),
                 tls=self._tls,
+                record_minutes=self._minutes,
             )
-            self._apply_modbus_faults()
-            for gateway in self.gateways:
+            self._apply_polled_faults()
+            self._log_events()
+            for gateway in self._all_gateways:
                 await stack.enter_async_context(gateway)
             self.connections = {meter: self._connection(meter) for meter in self._drivers}
             self._tasks = [asyncio.create_task(self._follow_faults())]
@@ -92,7 +109,7 @@ class Bench:
 
     def drop_connections(self) -> None:
         self.mqtt.drop_connection()
-        for gateway in self.gateways:
+        for gateway in self._all_gateways:
             gateway.drop_connections()
 
     def _served_by(self, driver: Driver) -> list[str]:
@@ -100,15 +117,27 @@ class Bench:
 
     def _connection(self, meter: str) -> Connection:
         if meter not in self._units:
-            return Connection("mqtt")
+            return Connection("mqtt", record_minutes=self._minutes.get(meter))
         gateway, unit = self._units[meter]
-        return Connection("modbus", gateway.address, unit, gateway.profile(unit))
+        if isinstance(gateway, DlmsGateway):  # Its meters state their own record length.
+            return Connection("dlms", gateway.address, unit)
+        return Connection("modbus", gateway.address, unit, gateway.profile(unit), self._minutes.get(meter))
+
+    def _log_events(self) -> None:
+        """A DLMS meter logs its power failures and reversed currents."""
+        for meter, (gateway, unit) in self._units.items():
+            if isinstance(gateway, DlmsGateway):
+                for fault in (each for each in self.faults if each.meter in (None, meter) and each.kind in _EVENTS):
+                    moments = fault.since or self.record.start, fault.until
+                    gateway.faults(unit).events += [
+                        (at, code) for at, code in zip(moments, _EVENTS[fault.kind], strict=True) if at
+                    ]
 
     async def _follow_faults(self) -> None:
         while True:
             for _ in range(DROP_TICKS):
                 await asyncio.sleep(TICK_SECONDS)
-                self._apply_modbus_faults()
+                self._apply_polled_faults()
             now = self.clock.now()
             for meter in self._drivers:
                 if "drop-connections" not in active(self.faults, meter, now):
@@ -118,7 +147,7 @@ class Bench:
                 else:
                     self.mqtt.drop_connection()
 
-    def _apply_modbus_faults(self) -> None:
+    def _apply_polled_faults(self) -> None:
         """Only changes are applied, so that faults set directly on a gateway stand."""
         now = self.clock.now()
         for meter, (gateway, unit) in self._units.items():
@@ -129,13 +158,26 @@ class Bench:
                 gateway.faults(unit).dead, gateway.faults(unit).clock_offset = mute, timedelta(seconds=seconds)
 
 
-def _assign(meters: list[str], told: Mapping[str, Driver], faults: Sequence[Fault]) -> dict[str, Driver]:
-    drivers: dict[str, Driver] = {meter: "mqtt" if n % 2 else "modbus" for n, meter in enumerate(meters)}
-    if unknown := sorted({*told, *(fault.meter for fault in faults if fault.meter)} - set(meters)):
+def _buses(meters: list[str], size: int) -> list[dict[int, str]]:
+    return [dict(enumerate(meters[first : first + size], 1)) for first in range(0, len(meters), size)]
+
+
+def _assign(
+    meters: list[str],
+    told: Mapping[str, Driver],
+    faults: Sequence[Fault],
+    in_turn: Sequence[Driver],
+    named: Iterable[str],
+) -> dict[str, Driver]:
+    if odd := [driver for driver in in_turn if driver not in get_args(Driver)]:
+        raise ValueError(f"{odd[0]!r} is not a driver: choose from {', '.join(get_args(Driver))}")
+    drivers = dict(zip(meters, cycle(in_turn)))
+    if unknown := sorted({*told, *named, *(fault.meter for fault in faults if fault.meter)} - set(meters)):
         raise ValueError(f"the bench has no meter {unknown[0]}: it has {', '.join(meters[:30])}")
     for fault in faults:
         if fault.meter and fault.kind in MQTT_ONLY:
-            if told.get(fault.meter) == "modbus":
-                raise ValueError(f"{fault.kind} is an MQTT fault, but {fault.meter} is on Modbus")
+            if told.get(fault.meter) in ("modbus", "dlms"):
+                protocol = "Modbus" if told[fault.meter] == "modbus" else "DLMS"
+                raise ValueError(f"{fault.kind} is an MQTT fault, but {fault.meter} is on {protocol}")
             drivers[fault.meter] = "mqtt"
     return drivers | dict(told)

@@ -19,6 +19,7 @@ class Connection(NamedTuple):
     address: str | None = None
     unit: int | None = None
     profile: str | None = None
+    record_minutes: int | None = None
 
 
 def fixed(value: int | None, places: int) -> str:

@@ -1,4 +1,4 @@
-"""`santulan simulate`: a test bench of Modbus and MQTT meters."""
+"""`santulan simulate`: a test bench of Modbus, DLMS and MQTT meters."""
 
 from __future__ import annotations
 
@@ -6,16 +6,17 @@ import shlex
 import sys
 from datetime import date, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 from santulan.blocks import BLOCK, DAY, IST, Period, block_start
 from santulan.cli.common import parse_day, rule_book
 from santulan.errors import Refusal
+from santulan.kinds.protocols import PROTOCOLS
 
 if TYPE_CHECKING:
-    from santulan_simulators.bench import Bench
+    from santulan_simulators.bench import Bench, Driver
     from santulan_simulators.faults import Fault
     from santulan_simulators.replay import Replay
     from santulan_simulators.state import State
@@ -48,12 +49,19 @@ def simulate(
         str | None, typer.Option(envvar="SANTULAN_MQTT_URL", help="Default: a broker of the bench's own.")
     ] = None,
     delay: Annotated[float, typer.Option(min=0, max=86_400, help="Seconds before MQTT meters first publish.")] = 0,
+    driver: Annotated[
+        list[str] | None,
+        typer.Option(help="modbus, mqtt or dlms; repeatable. Meters take them in turn. Default: modbus and mqtt."),
+    ] = None,
+    five_minute: Annotated[
+        list[str] | None, typer.Option(metavar="METER", help="A meter with 5-minute records; repeatable.")
+    ] = None,
 ) -> None:
-    """Serve simulated meters, half by Modbus and half by MQTT, until stopped."""
+    """Serve simulated meters by Modbus, MQTT or DLMS, until stopped."""
     import asyncio
 
     from santulan_drivers.mqtt.options import MqttOptions
-    from santulan_simulators.bench import Bench
+    from santulan_simulators.bench import USUAL_DRIVERS, Bench
     from santulan_simulators.clock import Clock
     from santulan_simulators.replay import Replay
 
@@ -68,7 +76,16 @@ def simulate(
             rule_book(context).pack(rules)
         source = Replay.from_csv(replay) if replay else _state(first, days, seed, meter_change)
         clock = Clock(now) if speed is None else Clock(source.start, speed, stop=source.end + BLOCK)
-        bench = Bench(source, clock, source.meter_names, mqtt_url=mqtt_url, faults=faults, publishing=False)
+        bench = Bench(
+            source,
+            clock,
+            source.meter_names,
+            mqtt_url=mqtt_url,
+            faults=faults,
+            publishing=False,
+            in_turn=cast("list[Driver]", driver) or USUAL_DRIVERS,
+            record_minutes=dict.fromkeys(five_minute or (), 5),
+        )
         asyncio.run(_serve(bench, source, folder, rules, delay))
     except ValueError as error:
         raise Refusal(str(error)) from None
@@ -93,6 +110,7 @@ async def _serve(bench: Bench, source: State | Replay, folder: Path, rules: str,
     import asyncio
     import signal
 
+    from santulan_simulators.dlms.faults import PASSWORD
     from santulan_simulators.sheets import write_bare_site, write_readings
     from santulan_simulators.state import State, write_site
 
@@ -109,6 +127,8 @@ async def _serve(bench: Bench, source: State | Replay, folder: Path, rules: str,
         print("santulan init")
         for kind, path in files.items():
             print(f"santulan import {kind} {shlex.quote(str(path.absolute()))}")
+        if bench.dlms_gateways:
+            print(f"export SANTULAN_DLMS_PASSWORD={PASSWORD}")
         if own_broker:
             print(f"SANTULAN_MQTT_URL={bench.mqtt_url} santulan run", flush=True)
         else:
@@ -121,7 +141,8 @@ async def _serve(bench: Bench, source: State | Replay, folder: Path, rules: str,
 
 def _summary(bench: Bench) -> str:
     drivers = [connection.driver for connection in bench.connections.values()]
+    counts = (f"{drivers.count(protocol.name)} {protocol.title}" for protocol in PROTOCOLS if protocol.name in drivers)
     return (
-        f"{drivers.count('modbus')} Modbus and {drivers.count('mqtt')} MQTT meters hold the blocks "
+        f"{' and '.join(counts)} meters hold the blocks "
         f"from {bench.record.start:%Y-%m-%d %H:%M} to {bench.record.end:%Y-%m-%d %H:%M}."
     )

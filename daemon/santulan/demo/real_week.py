@@ -1,6 +1,7 @@
 """Replays a published regional week through simulated meters, and sets the result beside the published bill."""
 
 import asyncio
+from collections.abc import Sequence
 from datetime import timedelta
 from pathlib import Path
 
@@ -16,12 +17,13 @@ from santulan.files.formats import wrpc
 from santulan.kinds.inputs import FREQUENCY, PRICES, SCHEDULES
 from santulan.kinds.master import BUYERS, GRID
 from santulan.kinds.model import Kind
+from santulan.kinds.protocols import PROTOCOLS
 from santulan.rules.book import RuleBook
 from santulan.site import Site
 from santulan.store.conflicts import as_written
 from santulan.tables import Table
 from santulan.units import decimals, indian
-from santulan_simulators.bench import Bench
+from santulan_simulators.bench import USUAL_DRIVERS, Bench, Driver
 from santulan_simulators.clock import Clock
 from santulan_simulators.replay import Replay
 from santulan_simulators.sheets import Connection, write_sheet
@@ -39,7 +41,9 @@ _HEADINGS = {
 }
 
 
-async def run(home: Path, zip_path: Path, classes: Path) -> tuple[Table, Period, int]:
+async def run(
+    home: Path, zip_path: Path, classes: Path, drivers: Sequence[Driver] = USUAL_DRIVERS
+) -> tuple[Table, Period, int]:
     """The comparison, its week, and the number of blocks in which the daemon differs from `verify`."""
     step = Progress()
     account = wrpc.read_account(zip_path, classes)
@@ -53,20 +57,26 @@ async def run(home: Path, zip_path: Path, classes: Path) -> tuple[Table, Period,
     meters = {entity: f"M{n:03}" for n, entity in enumerate(blocks["entity"].unique(maintain_order=True), 1)}
     measured = blocks.drop_nulls("actual_wh")
     bench = Bench(
-        _source(measured, meters), Clock(week.start, 0), meters.values(), mqtt_url=broker_url(home), publishing=False
+        _source(measured, meters),
+        Clock(week.start, 0),
+        meters.values(),
+        mqtt_url=broker_url(home),
+        publishing=False,
+        in_turn=drivers,
     )
     step(f"Starting the database, {len(meters)} meters and the daemon")
     async with staged(home, bench, lambda: _site_files(home / "inputs", blocks, meters, bench.connections)) as stage:
-        step(f"Reading {indian(measured.height)} blocks of {week}, half by Modbus and half by MQTT")
+        protocols = " and ".join(protocol.title for protocol in PROTOCOLS if protocol.name in drivers)
+        step(f"Reading {indian(measured.height)} blocks of {week} by {protocols}")
         await stage.collect(week.end + timedelta(hours=10), measured.height)
         step("The daemon's job is settling the week")
         await stage.settle()
         settled = await asyncio.to_thread(_settled_blocks, stage.site, week)
     compared = verify.compare(account, RuleBook.shipped()).join(settled, on=_KEY, how="left")
     differing = compared.filter(pl.col("total_paise").ne_missing(pl.col("settled_paise"))).height
-    drivers = {entity: bench.connections[meter].driver for entity, meter in meters.items()}
+    read_by = {entity: bench.connections[meter].driver for entity, meter in meters.items()}
     step("Done")
-    return _comparison(compared, drivers, week, differing), week, differing
+    return _comparison(compared, read_by, week, differing), week, differing
 
 
 def _source(blocks: pl.DataFrame, meters: dict[str, str]) -> Replay:

@@ -22,6 +22,7 @@ from santulan.store import changes, readings
 from santulan.workflows.importing import import_files
 from santulan.workflows.jobs import due
 from santulan_simulators.bench import Bench
+from santulan_simulators.dlms.faults import PASSWORD
 
 MARKER = ".santulan-demo"
 PATIENCE_SECONDS = 120
@@ -108,6 +109,7 @@ def _daemon_settings(home: Path, bench: Bench) -> Settings:
             "protocol": settings.mqtt.protocol if settings.mqtt.url else "3.1.1",
         },
         "modbus": {"poll_seconds": 0.5},
+        "dlms": {"poll_seconds": 0.5, "password": SecretStr(PASSWORD)},
         "daemon": {"listen": listen, "job_seconds": 3600},
     }
     return settings.model_copy(
