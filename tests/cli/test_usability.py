@@ -101,13 +101,15 @@ def test_text_reaches_excel_whole_and_without_control_characters(desk):
         assert not {"\x1b", "\x9b"} & {*command(desk.home, "export holidays --format", form).stdout}
 
 
-def test_a_footer_follows_the_rows_in_csv_and_json(desk):
+def test_a_footer_follows_the_rows_in_csv_and_json_and_a_bill_is_a_pdf(desk):
     # Each extra Wh on the meter is 2 MWh, at Rs 4,000 a MWh.
     load_week(desk, buyer_wh={(MONDAY, 5): 130, (TUESDAY, 9): 126})
     day = json.loads(command(desk.home, f"report table-b --day {MONDAY} --entity BUYER --format json").stdout)
     assert len(day) == 96 and [row["total_for_the_day_rs"] for row in day[-2:]] == [None, -40_000]
     week = csv_rows(command(desk.home, f"report table-b --week {WEEK.label} --entity BUYER --format csv"))
     assert len(week) == 672 and sum(Decimal(row["total_for_the_day_rs"] or 0) for row in week) == -48_000
+    command(desk.home, f"report bill --week {MONDAY} --entity BUYER --out", desk.home / "bill.pdf")
+    assert (desk.home / "bill.pdf").read_bytes().startswith(b"%PDF")
 
 
 def test_report_list_says_what_each_report_is_and_a_pipe_gets_the_names():

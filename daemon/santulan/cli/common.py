@@ -6,6 +6,7 @@ import re
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, BinaryIO, Literal
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
 
 # These commands have something to store in a new site, so they create one, and say so. The others refuse.
 _CREATING_COMMANDS = ("import", "fund adjust", "user add")
+# The tables whose rows are listed in order of urgency.
+_URGENT_FIRST = ("findings",)
 
 FormatOption = Annotated[
     Format | None,
@@ -171,4 +174,11 @@ def answer_last(tables: Sequence[Table], form: Format | None, out: Path | None) 
     """A report opens with its answer. A terminal shows only the end, so there the tables go in the opposite order."""
     on_screen = out is None and form in (None, Format.TABLE) and sys.stdout.isatty()
     sheets = all(table.rows.columns == tables[0].rows.columns for table in tables)
-    return tables[::-1] if on_screen and not sheets else tables
+    if not on_screen:
+        return tables
+    return [
+        replace(table, rows=table.rows.reverse(), title=f"{table.title} (the most urgent is last)")
+        if table.name in _URGENT_FIRST and table.rows.height > 1
+        else table
+        for table in (tables if sheets else tables[::-1])
+    ]

@@ -71,9 +71,9 @@ def _next_steps(folder: Path, *commands: str) -> None:
 def _last_screen(tables: list[Table]) -> Table:
     """Keep the columns of the weekly account that fit on one screen with the next steps."""
     weekly = next(table for table in tables if table.name == "weekly")
-    rows = weekly.rows.select("entity", "class", "schedule_mwh", "actual_mwh", "net_rs")
+    rows = weekly.rows.select("entity", "class", "schedule_mwh", "actual_mwh", "total_rs")
     title = f"{weekly.title.partition('. ')[0]} (+ is receivable)"
-    return replace(weekly, title=title, rows=rows, totals=["net_rs"], footer=(), notes=())
+    return replace(weekly, title=title, rows=rows, totals=["total_rs"], footer=(), notes=())
 
 
 async def _month(folder: Path, seed: int, hold: bool) -> None:
@@ -82,8 +82,13 @@ async def _month(folder: Path, seed: int, hold: bool) -> None:
     from santulan.demo import month
 
     async def finish(tables: list[Table], address: str) -> None:
-        emit([_last_screen(tables)] if sys.stdout.isatty() else tables)
-        print(f"\nStatements: {_shown(folder / 'statements' / 'index.html')}\nInput files: {_shown(folder / 'inputs')}")
+        pages = f"Statements: {_shown(folder / 'statements' / 'index.html')}"
+        if sys.stdout.isatty():
+            emit([_last_screen(tables)])
+            print(pages)
+        else:
+            emit(tables)
+            print(f"\n{pages}\nInput files: {folder / 'inputs'}")
         week = month.WEEKS[-1].label
         _next_steps(folder, "explain OPAL 2025-09-25 25", f"report findings --week {week}", "status --on 2025-10-02")
         if hold:

@@ -24,6 +24,7 @@ EXAMPLES = {
     "report": [
         "list",
         "weekly --week 2025-07-28 --out week.xlsx",
+        "bill --week 2025-07-28 --entity NORTH --out north.pdf",
         "table-b --day 28-07-2025 --entity NORTH --issued",
     ],
     "explain": ["NORTH 2025-07-28 25"],

@@ -28,7 +28,8 @@ def chosen_format(form: Format | None, out: Path | None) -> Format:
     ending = out.suffix.lower() if out else ""
     promised = _ENDINGS.get(ending)
     if ending[1:] in _NOT_WRITTEN.split():
-        raise typer.BadParameter(f"this cannot be written as {ending}: end --out in .xlsx, .csv, .json, .html or .txt")
+        cause = "only `report bill` writes a PDF" if ending == ".pdf" else f"nothing is written as {ending}"
+        raise typer.BadParameter(f"{cause}: end --out in .xlsx, .csv, .json, .html or .txt")
     if form and promised and promised is not (Format.CSV if form is Format.EXCEL_CSV else form):
         raise typer.BadParameter(f"--out ends in {ending}, but --format says {form}: make them agree")
     if form is Format.XLSX and out is None:

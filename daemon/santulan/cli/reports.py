@@ -2,11 +2,11 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from santulan.blocks import BLOCKS_PER_DAY
+from santulan.blocks import BLOCKS_PER_DAY, Period
 from santulan.cli.common import (
     DayOption,
     EntityOption,
@@ -23,10 +23,14 @@ from santulan.cli.common import (
     emit,
     one_period,
     open_site,
+    output,
     parse_day,
     show_progress,
     version_of,
 )
+
+if TYPE_CHECKING:
+    from santulan.accounts.engine.documents import Version
 
 
 def _report_names(incomplete: str) -> list[str]:
@@ -50,6 +54,18 @@ def _list_reports(form: Format | None, out: Path | None) -> None:
     emit([Table("reports", "Reports", frame)], form, out)
 
 
+def _write_bill(
+    context: typer.Context, period: Period, entity: str | None, version: "Version", account: str | None, out: Path
+) -> None:
+    from santulan.output.pdf import bill_pdf
+    from santulan.workflows.bill_report import bills_for
+
+    with open_site(context) as site, show_progress("Preparing the bill"):
+        pdf = bill_pdf(*bills_for(site, period, entity, version, account))
+    with output(out) as stream:
+        stream.write(pdf)
+
+
 def report(
     context: typer.Context,
     name: Annotated[
@@ -70,6 +86,7 @@ def report(
     table: Annotated[str | None, typer.Option(help="Only the report's table of this name.")] = None,
     form: FormatOption = None,
     out: OutOption = None,
+    account: Annotated[str | None, typer.Option(help="For a bill as a PDF: only this account of the period.")] = None,
 ) -> None:
     """Print or write a report, from the latest data or as it was issued."""
     from santulan.output import plain
@@ -80,6 +97,12 @@ def report(
         return
     if name not in reports.NAMES:
         raise typer.BadParameter(f"there is no report {name}: the reports are {', '.join(reports.NAMES)}")
+    if name == "bill" and out and out.suffix.lower() == ".pdf" and form is None and table is None:
+        billed = one_period(day=day, week=week, month=month, year=year)
+        _write_bill(context, billed, entity, version_of(issued, revision), account, out)
+        return
+    if account is not None:
+        raise typer.BadParameter("--account goes with `report bill --out FILE.pdf`")
     chosen = chosen_format(form, out)
     dated = day or week or month or year or name not in reports.UNDATED
     period = one_period(day=day, week=week, month=month, year=year) if dated else None

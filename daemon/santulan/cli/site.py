@@ -79,7 +79,7 @@ def import_(
             autocompletion=_import_names,
         ),
     ],
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...")],
+    files: Annotated[list[Path], typer.Argument(metavar="FILE")],
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Show what it would do, and store nothing.")] = False,
     reason: Annotated[str | None, typer.Option(help="Replace stored values that differ, for this reason.")] = None,
     skip_invalid: Annotated[bool, typer.Option("--skip-invalid", help="Load the valid rows, list the rest.")] = False,

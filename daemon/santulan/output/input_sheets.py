@@ -47,7 +47,8 @@ def write_template(kind: Kind, guide: Table, path: Path) -> None:
         sheet = _sheet(book, kind.name, kind)
         for column, (field, text) in enumerate(zip(kind.fields, guide.rows["notes"], strict=True)):
             choices = ["yes", "no"] if field.type == "flag" else list(field.choices)
-            rule = {"validate": "list", "source": choices} if choices else {"validate": "any"}
+            # A pack may add choices, so another value draws only a warning.
+            rule = {"validate": "list", "source": choices, "error_type": "warning"} if choices else {"validate": "any"}
             prompt = {"input_title": field.header[:_TITLE_CHARACTERS], "input_message": text[:_PROMPT_CHARACTERS]}
             sheet.data_validation(1, column, SHEET_ROWS - 1, column, rule | prompt)
         _guide(book, guide)

@@ -84,7 +84,8 @@ class Inbox:
             return False
         try:
             imported = import_files(self._site, kind, [path])
-            outcome, message = "done", "\n".join([*text_lines(imported.table(f"Imported {kind}")), *imported.notes])
+            tables = (line for table in imported.tables(f"Imported {kind}", most=100) for line in text_lines(table))
+            outcome, message = "done", "\n".join([*tables, *imported.notes, *imported.read_as, *imported.warnings])
         except DatabaseUnavailable:
             raise
         except Exception as error:
