@@ -1,4 +1,4 @@
-"""`santulan fund`: an operator's acts on the ledger."""
+"""`santulan fund`: an operator's operations on the ledger."""
 
 from __future__ import annotations
 
@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from santulan.cli.common import OnOption, open_site, output, parse_day
+from santulan.cli.common import OnOption, open_site, output, parse_day, warn
 
 if TYPE_CHECKING:
     from santulan.calc.fund.ledger import Entry
+    from santulan.site import Site
 
 fund = typer.Typer(
     help="Payouts, LC draws, disputes and interest. Receipts and LCs are imported; see `report` for the books.",
@@ -61,6 +62,14 @@ def _tell(entry: Entry) -> None:
         stream.write(f"{line} ({about})\n".encode() if about else f"{line}\n".encode())
 
 
+def _tell_and_warn(site: Site, entry: Entry) -> None:
+    from santulan.accounts.fund.safeguards import warnings_of
+
+    _tell(entry)
+    for warning in warnings_of(site, entry):
+        warn(warning)
+
+
 @fund.command()
 def pay(
     context: typer.Context,
@@ -70,13 +79,14 @@ def pay(
     amount: AmountOption = None,
     book: BookOption = Book.DEVIATION,
     on: OnOption = None,
+    share: Annotated[bool, typer.Option("--share", help="Pay its pro rata share, if the book is short.")] = False,
 ) -> None:
     """Record a payout, of no more than the entity is owed and the book holds."""
     from santulan.accounts.fund.operations import pay_out
 
     paise, day = _paise(amount), _day(on)
     with open_site(context) as site:
-        _tell(pay_out(site, entity, paise, reference, signed_by, book=book.value, on=day))
+        _tell_and_warn(site, pay_out(site, entity, paise, reference, signed_by, book=book.value, on=day, share=share))
 
 
 @fund.command()
@@ -93,7 +103,7 @@ def draw(
 
     paise, day = _paise(amount), _day(on)
     with open_site(context) as site:
-        _tell(draw_lc(site, entity, paise, reference, lc=lc, on=day))
+        _tell_and_warn(site, draw_lc(site, entity, paise, reference, lc=lc, on=day))
 
 
 @fund.command()
@@ -105,7 +115,7 @@ def restore(
 
     paise, day = _paise(amount), _day(on)
     with open_site(context) as site:
-        _tell(restore_lc(site, entity, paise, lc=lc, on=day))
+        _tell_and_warn(site, restore_lc(site, entity, paise, lc=lc, on=day))
 
 
 @fund.command()
@@ -127,9 +137,9 @@ def dispute(
         raise typer.BadParameter("a dispute is closed whole: leave out --amount")
     with open_site(context) as site:
         if close:
-            _tell(close_dispute(site, entity, statement, reason, book=book.value, on=day))
+            _tell_and_warn(site, close_dispute(site, entity, statement, reason, book=book.value, on=day))
         else:
-            _tell(raise_dispute(site, entity, statement, paise, reason, book=book.value, on=day))
+            _tell_and_warn(site, raise_dispute(site, entity, statement, paise, reason, book=book.value, on=day))
 
 
 @fund.command()
@@ -147,7 +157,7 @@ def adjust(
 
     paise, day = _paise(amount), _day(on)
     with open_site(context) as site:
-        _tell(operations.adjust(site, entity, paise or 0, reason, signed_by, book=book.value, on=day))
+        _tell_and_warn(site, operations.adjust(site, entity, paise or 0, reason, signed_by, book=book.value, on=day))
 
 
 @fund.command()
@@ -156,7 +166,7 @@ def reverse(context: typer.Context, entry: int, reason: ReasonOption) -> None:
     from santulan.accounts.fund import operations
 
     with open_site(context) as site:
-        _tell(operations.reverse(site, entry, reason))
+        _tell_and_warn(site, operations.reverse(site, entry, reason))
 
 
 @fund.command()

@@ -15,15 +15,16 @@ HOLIDAYS = Kind(
 
 RECEIPTS = Kind(
     "receipts",
-    "Money received, each by the bank's reference",
+    "Money received, each by the bank's reference; a negative amount is a payment that the bank returned",
     ("reference",),
     (
         Field("reference", "name", required=True),
         ENTITY,
         DATE,
-        money("amount"),
-        Field("book", "choice", choices=BOOKS, default=DEVIATION_BOOK),
+        money("amount", signed=True),
+        Field("book", "choice", choices=BOOKS),
         Field("statement", "name"),
+        Field("returns", "name"),
     ),
 )
 
@@ -65,4 +66,26 @@ AUDITS = Kind(
     fills=True,
 )
 
-KINDS = (HOLIDAYS, RECEIPTS, LCS, AUDITS)
+DELIVERIES = Kind(
+    "deliveries",
+    "The day on which a party received a bill, where its time to pay runs from receipt",
+    ("statement", "entity"),
+    (Field("statement", "name", required=True), ENTITY, Field("received_on", "date", required=True)),
+)
+
+MEETINGS = Kind(
+    "meetings",
+    "Meetings of the State Power Committee; held = no withdraws one",
+    ("date",),
+    (DATE, Field("held", "flag", default=True), Field("minutes", "text")),
+)
+
+LC_NOTICES = Kind(
+    "lc-notices",
+    "When the Commission was told that an entity lacks its letter of credit",
+    ("entity", "date"),
+    (ENTITY, DATE, Field("reference", "text")),
+    refers=KNOWN_ENTITY,
+)
+
+KINDS = (HOLIDAYS, RECEIPTS, LCS, AUDITS, DELIVERIES, MEETINGS, LC_NOTICES)

@@ -58,7 +58,8 @@ def _row(entry: Entry) -> tuple[Any, ...]:
 def entries(connection: Connection, book: str | None = None, parties: Collection[str] | None = None) -> list[Entry]:
     """Every entry, reversed or not, in the order in which they were made."""
     rows = connection.execute(
-        f"select {_COLUMNS}, entry_id from ledger_entries"
+        f"select {_COLUMNS.replace('due_on', 'coalesce(d.due_on, e.due_on)')}, entry_id, login"
+        " from ledger_entries e left join due_dates d using (entry_id)"
         " where book = coalesce(%(book)s, book) and (%(parties)s::text[] is null or party = any(%(parties)s))"
         " order by entry_id",
         {"book": book, "parties": None if parties is None else list(parties)},
@@ -66,10 +67,30 @@ def entries(connection: Connection, book: str | None = None, parties: Collection
     periods = {key: Period.of(*key) for key in {row[10:12] for row in rows} if key[0]}
     return [
         Entry._make(
-            (*row[:10], periods.get(row[10:12]), Terms._make(row[12:18]) if row[12] else None, row[20], *row[18:20], ())
+            (
+                *(*row[:10], periods.get(row[10:12]), Terms._make(row[12:18]) if row[12] else None),
+                *(row[20], *row[18:20], (), row[21]),
+            )
         )
         for row in rows
     ]
+
+
+def set_due_date(connection: Connection, bill: Entry, due_on: date) -> None:
+    """Keep a bill's due date as counted from its receipt. `entries` gives it in place of the date first booked."""
+    query = "insert into due_dates values (%s, %s) on conflict (entry_id) do update set due_on = excluded.due_on"
+    connection.execute(query, [bill.entry_id, due_on])
+
+
+def pass_on_tables(connection: Connection, as_of: date) -> dict[str, bytes]:
+    """The stored table of amounts to pass on, of each monthly statement as last issued, by the bill's subject."""
+    query = """
+        select account || '/' || to_char(first_day, 'YYYY-MM'), parquet
+        from (select distinct on (account, first_day) account, first_day, run_id from statements
+              where span = 'month' and issued_on <= %s order by account, first_day, revision desc) as last
+        join run_frames using (run_id) where name = 'table/pass-on'
+    """
+    return dict(connection.execute(query, [as_of], binary=True).fetchall())
 
 
 def has_account(connection: Connection, party: str | None) -> bool:

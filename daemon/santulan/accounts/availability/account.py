@@ -5,6 +5,7 @@ from datetime import date
 
 import polars as pl
 
+from santulan.accounts.availability.corrections import NOTIONAL_GAP, partly_notional
 from santulan.accounts.availability.load import load_blocks
 from santulan.accounts.engine.account import Account, Frames, NotApplicable, Result
 from santulan.accounts.engine.revision import reason_of
@@ -12,7 +13,7 @@ from santulan.accounts.engine.settle import settle
 from santulan.accounts.metering.load import METERED, load_master
 from santulan.blocks import Period
 from santulan.calc.availability import table_a, totals
-from santulan.calc.availability.blocks import availability, gaps
+from santulan.calc.availability.blocks import availability, gaps, without_day_ahead
 from santulan.calc.metering.entities import entity_ends
 from santulan.kinds import availability as kinds
 from santulan.kinds.inputs import FREQUENCY, SCHEDULES
@@ -94,8 +95,17 @@ def _history(site: Site, period: Period, no_totals: pl.DataFrame) -> Frames:
         changed = carried.join(earlier, on=carried.columns, how="anti")["month"].to_list()
         changed += earlier.join(carried, on=carried.columns, how="anti")["month"].to_list()
         reasons = _reasons(connection, sorted(set(changed)) if last else [], last.watermark if last else 0)
+        if last and NOTIONAL_GAP.came_after(runs.run(connection, last.run_id).release):
+            reasons = pl.concat([reasons, *(_corrected(connection, p) for p in parts if p.period.first in changed)])
     earlier_gaps = pl.DataFrame({"gap": unfinished}, {"gap": pl.String})
     return {"earlier": earlier, "carried": carried, "reasons": reasons, "earlier_gaps": earlier_gaps}
+
+
+def _corrected(connection: Connection, month: Run) -> pl.DataFrame:
+    """The stations whose figures of an earlier month this release has corrected, in the form of `_reasons`."""
+    stations = sorted(partly_notional(runs.frame(connection, month.run_id, runs.INPUT + "blocks")))
+    rows = [(month.period.first, entity, str(NOTIONAL_GAP)) for entity in stations]
+    return pl.DataFrame(rows, {"month": pl.Date, "entity": pl.String, "reason": pl.String}, orient="row")
 
 
 def _reasons(connection: Connection, months: list[date], after: int) -> pl.DataFrame:
@@ -125,6 +135,7 @@ def _compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
     year = Period.of("year", period.first)
     began = min(months.filter(pl.col("month") >= year.first)["month"], default=year.first)
     notes = [f"The year to date starts with {began:%Y-%m}, the first month in the books."] * (began > year.first)
+    notes += without_day_ahead(inputs["blocks"])
     listed = [
         table_a.misdeclarations_table(stations),
         totals.adjustments_table(inputs["carried"], inputs["earlier"], inputs["reasons"]),
@@ -137,7 +148,15 @@ def _compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
 
 
 ENERGY = Account(
-    "energy", "Monthly energy account", "month", DEPENDS, _load, _compute, _dependency_window, key=("entity", "span")
+    "energy",
+    "Monthly energy account",
+    "month",
+    DEPENDS,
+    _load,
+    _compute,
+    _dependency_window,
+    key=("entity", "span"),
+    corrections=[NOTIONAL_GAP],
 )
 
 ACCOUNTS: tuple[Account, ...] = (ENERGY,)

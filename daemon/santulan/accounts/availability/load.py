@@ -79,7 +79,9 @@ def _schedules(connection: Connection, day: date) -> pl.DataFrame:
     """The initial schedule is each block's lowest revision, and the implemented one its highest."""
     rows = inputs.current(connection, SCHEDULES, day, day).sort("revision")
     return rows.group_by(_KEY).agg(
-        initial_wh=pl.col("schedule_wh").first(), implemented_wh=pl.col("schedule_wh").last()
+        initial_wh=pl.col("schedule_wh").first(),
+        implemented_wh=pl.col("schedule_wh").last(),
+        initial_revision=pl.col("revision").first(),
     )
 
 

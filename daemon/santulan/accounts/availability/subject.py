@@ -1,9 +1,10 @@
 """Declares the accounts, reports and other parts of the monthly energy account."""
 
-from santulan.accounts.availability import account, reports
+from santulan.accounts.availability import account, certificate, reports
 from santulan.accounts.engine.statement_report import statement_report
 from santulan.accounts.engine.status_items import Timetable
 from santulan.accounts.engine.subject import (
+    Report,
     Subject,
     period_report,
 )
@@ -13,6 +14,13 @@ SUBJECT = Subject(
     reports=[
         statement_report(account.ENERGY, "The monthly energy account of the generating stations"),
         period_report("table-a", "A station's declared and resultant availability (Table A)", reports.table_a),
+        Report(
+            "certificate",
+            "Each entity's energy certificate, from the issued energy account",
+            certificate.certificates,
+            dated=True,
+            versioned=True,
+        ),
     ],
     timetables={
         account.ENERGY.name: Timetable(lambda query, month: query.deadlines.after("monthly_account", month.last))

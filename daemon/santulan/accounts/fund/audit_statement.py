@@ -4,11 +4,14 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from santulan.accounts.fund.audited import audited_to
 from santulan.accounts.fund.load import Books
 from santulan.accounts.fund.tables import money_table
 from santulan.blocks import Period
 from santulan.calc.fund.dues import interest_to_book
+from santulan.calc.fund.heads import head_name
 from santulan.calc.fund.ledger import BANK, PARTY, POOL
+from santulan.kinds.fund import DEVIATION_BOOK, TRANSMISSION_BOOK
 from santulan.site import Site
 from santulan.store import ledger
 from santulan.tables import Table
@@ -29,14 +32,20 @@ _MOVEMENTS = {
     "payout": ("paid_out_rs", "Paid out Rs"),
 }
 _DEBIT = pl.col("debit_paise")
+# The postings of a returned payment, and of the reversal of one.
+_RETURNED = (pl.col("kind") == "receipt") & (
+    ((_DEBIT < 0) == (pl.col("account") == BANK)) == pl.col("reverses").is_null()
+)
 
 
 def year_statement(site: Site, books: Books, period: Period) -> list[Table]:
     with site.database.connection() as connection:
         posted = ledger.posted(connection, books.day).with_columns(earlier=pl.col("date") < period.first)
+        audited = books.day <= audited_to(connection, DEVIATION_BOOK, site.today())
     unbooked = -sum(paise for entries in books.accounts.values() for _, paise in interest_to_book(entries, books.day))
     behind = f"Interest of Rs {indian(rupees(unbooked))} "
-    if books.day in (site.today(), Period.of("year", books.day).last):  # The only days under which it is booked.
+    # Interest is booked only under today, and under the end of a year that is still open.
+    if not audited and books.day in (site.today(), Period.of("year", books.day).last):
         behind += "is not yet booked: run `santulan fund interest`."
     else:
         behind += f"to {books.day} is left out: it is booked under a later date."
@@ -64,7 +73,12 @@ def _sum(rows: pl.DataFrame, **equal: object) -> int:
 
 def _cash(rows: pl.DataFrame) -> Iterator[tuple[str, int]]:
     yield "Opening balance", _sum(rows, account=BANK, earlier=True)
-    yield from ((label, _sum(rows, account=BANK, earlier=False, kind=kind)) for kind, label in _CASH.items())
+    for kind, label in _CASH.items():
+        moved = rows.filter(account=BANK, earlier=False, kind=kind)
+        returned = _sum(moved.filter(_RETURNED))
+        yield label, _sum(moved) - returned
+        if returned:
+            yield "Payments returned by the bank", returned
     yield "Closing balance", _sum(rows, account=BANK)
 
 
@@ -84,7 +98,10 @@ def _pool(posted: pl.DataFrame) -> Table:
         .agg(opening=-_DEBIT.filter(earlier).sum(), period=-_DEBIT.filter(~earlier).sum(), closing=-_DEBIT.sum())
     )
     headings = {"book": "Book", "head": "Head", "opening_rs": "Opening Rs", "period_rs": "In the period Rs"}
-    rows = sums.sort("book", "head").iter_rows()
+    rows = [
+        (book, head_name(head) if book == TRANSMISSION_BOOK else head, *figures)
+        for book, head, *figures in sums.sort("book", "head").iter_rows()
+    ]
     return money_table(
         "pool", "The pool's surplus by head", headings | {"closing_rs": "Closing Rs"}, rows, totals=False
     )
@@ -114,6 +131,8 @@ def _for_attention(posted: pl.DataFrame, period: Period) -> Table:
     why = (
         pl.when(pl.col("reverses").is_not_null())
         .then(pl.format("Reverses entry {}", "reverses"))
+        .when(_RETURNED)
+        .then(pl.format("Returns receipt {}", "against"))
         .when(pl.col("created_at") >= pl.lit(period.end).dt.convert_time_zone("UTC"))
         .then(pl.lit("Made after the period ended"))
         .when(pl.col("signed_by").is_not_null())

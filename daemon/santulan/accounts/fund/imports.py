@@ -1,69 +1,25 @@
 """How the fund inputs are checked, and booked as they are stored."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 import polars as pl
 
 from santulan.accounts.engine.import_steps import Importing, Steps, problems
+from santulan.accounts.fund import receipts
+from santulan.accounts.fund.audited import audited_to
+from santulan.accounts.fund.load import load_calendar
 from santulan.blocks import DAY
-from santulan.calc.fund.ledger import Entry, bank_key, entries_in_force, reversal
+from santulan.calc.fund.interest import runs_from_receipt
+from santulan.calc.fund.ledger import Entry, entries_in_force, reversal
 from santulan.errors import Problem
 from santulan.files.parsed import Parsed
-from santulan.kinds.fund import DEVIATION_BOOK, LCS, RECEIPTS
+from santulan.kinds.fund import DELIVERIES, DEVIATION_BOOK, LC_NOTICES, LCS, MEETINGS, RECEIPTS
 from santulan.kinds.inputs import REGIONAL_BILLS
-from santulan.kinds.master import ENTITIES, ISTS
+from santulan.kinds.master import ISTS
 from santulan.store import inputs, ledger
 from santulan.store.conflicts import ClassifiedRows
 
 REGIONAL = "regional"
-
-
-def _check_receipts(work: Importing, parsed: Parsed) -> Iterator[Problem]:
-    ledger.hold(work.connection)
-    entries = entries_in_force(ledger.entries(work.connection))
-    members = {*inputs.names(work.connection, ENTITIES), ISTS}
-    known = members | {entry.party for entry in entries}
-    bills = {(entry.book, entry.party, entry.reference) for entry in entries if entry.kind == "bill"}
-    draws = {bank_key(entry.reference or "") for entry in entries if entry.kind == "lc-draw"}
-    stored = set(inputs.names(work.connection, RECEIPTS))
-    spellings = {bank_key(reference): reference for reference in stored}
-    for row in parsed.rows.iter_rows(named=True):
-        reference, entity, book, statement = row["reference"], row["entity"], row["book"], row["statement"]
-        spelt = spellings.setdefault(bank_key(reference), reference)
-        faults = (
-            ("entity", entity not in known, f"{entity} is no entity and has no bill: correct it, or import entities"),
-            (
-                "book",
-                book == DEVIATION_BOOK and entity in known and entity not in members,
-                f"{entity} has no part in the deviation fund: give its book as transmission",
-            ),
-            ("date", row["date"] > work.site.today(), "is in the future: import a receipt once the money has come"),
-            (
-                "amount_rs",
-                not row["amount_paise"] and reference not in stored,
-                "is zero, which only cancels a receipt that was imported before",
-            ),
-            ("reference", spelt != reference, f"is {spelt} written another way: write it so, or it would count twice"),
-            (
-                "reference",
-                bank_key(reference) in draws,
-                "is that of an LC draw, which is credited already: leave it out",
-            ),
-            (
-                "statement",
-                statement and (book, entity, statement) not in bills,
-                f"{statement} did not bill {entity} in the {book} book: correct it, or leave it blank",
-            ),
-        )
-        yield from (Problem(parsed.file, row["row"], column, cause) for column, found, cause in faults if found)
-
-
-def _book_receipts(work: Importing, saved: ClassifiedRows) -> None:
-    rows = pl.concat([saved.new, saved.corrections]).select(
-        "book", "date", "entity", "amount_paise", "reference", "statement"
-    )
-    receipts = [Entry(book, "receipt", *rest)._replace(memo=work.reason) for book, *rest in rows.iter_rows()]
-    _replace(work, receipts)
 
 
 def _check_lcs(work: Importing, parsed: Parsed) -> Iterator[Problem]:
@@ -86,31 +42,68 @@ def _check_regional(work: Importing, parsed: Parsed) -> list[Problem]:
 
 
 def _book_regional(work: Importing, saved: ClassifiedRows) -> None:
-    """The fund settles with the regional pool, which it calls ISTS. What the state is to receive, ISTS owes."""
+    """The fund settles with the regional pool, which it calls ISTS. What the state is to receive, ISTS owes.
+
+    A corrected bill replaces the first. If that lies in an audited year, it stays, and the difference is booked today.
+    """
     rows = pl.concat([saved.new, saved.corrections]).select("date", "received_on", "amount_paise")
-    bills = [
-        Entry(DEVIATION_BOOK, "bill", day, ISTS, -paise, f"{REGIONAL}/{week}/R0", heads=[(REGIONAL, -paise)])
-        for week, day, paise in rows.iter_rows()
-    ]
-    _replace(work, bills)
-
-
-def _replace(work: Importing, new: Sequence[Entry]) -> None:
-    """Book entries, after reversing any that stand under the same references."""
-    if not new:
+    if rows.is_empty():
         return
     ledger.hold(work.connection)
-    keys = {(entry.kind, entry.reference) for entry in new}
-    replaced = [
-        entry for entry in entries_in_force(ledger.entries(work.connection)) if (entry.kind, entry.reference) in keys
-    ]
-    undone = [reversal(entry, work.reason or "") for entry in replaced]
-    undone = [e._replace(heads=[(REGIONAL, e.amount_paise)]) if e.kind == "bill" else e for e in undone]
-    ledger.append(work.connection, [*undone, *(e for e in new if e.amount_paise)], work.site.actor, work.site.now())
+    today = work.site.today()
+    closed = audited_to(work.connection, DEVIATION_BOOK, today)
+    booked = entries_in_force(ledger.entries(work.connection, DEVIATION_BOOK, [ISTS]))
+    undone, bills = [], []
+    for week, day, paise in rows.iter_rows():
+        reference = f"{REGIONAL}/{week}/R0"
+        earlier = [entry for entry in booked if entry.kind == "bill" and entry.reference == reference]
+        undone += [reversal(entry, work.reason or "") for entry in earlier if entry.date > closed]
+        if amount := -paise - sum(entry.amount_paise for entry in earlier if entry.date <= closed):
+            bills.append(Entry(DEVIATION_BOOK, "bill", day if day > closed else today, ISTS, amount, reference))
+    entries = [entry._replace(heads=[(REGIONAL, entry.amount_paise)]) for entry in (*undone, *bills)]
+    ledger.append(work.connection, entries, work.site.actor, work.site.now())
+
+
+def _bills(work: Importing) -> dict[tuple[str | None, str | None], Entry]:
+    return {(e.reference, e.party): e for e in ledger.entries(work.connection) if e.kind == "bill" and e.terms}
+
+
+def _check_deliveries(work: Importing, parsed: Parsed) -> Iterator[Problem]:
+    bills, calendar = _bills(work), load_calendar(work.site, work.connection)
+    for row, statement, party, day in parsed.rows.select("row", "statement", "entity", "received_on").iter_rows():
+        bill = bills.get((statement, party))
+        if bill is None or bill.terms is None:
+            cause = f"{statement} did not bill {party}: `santulan report ledger` gives its statements"
+            yield Problem(parsed.file, row, "statement", cause)
+        elif not runs_from_receipt(calendar, bill.terms.pack, party, bill.date):
+            cause = f"under {bill.terms.pack} the time to pay runs from the billing date: leave this row out"
+            yield Problem(parsed.file, row, "statement", cause)
+        elif not bill.date <= day <= work.site.today():
+            cause = f"is not between the billing date, {bill.date}, and today: correct it"
+            yield Problem(parsed.file, row, "received_on", cause)
+
+
+def _count_from_receipt(work: Importing, saved: ClassifiedRows) -> None:
+    """Fix the due date now, as billing does, so that a later change to a pack or a holiday does not move it."""
+    ledger.hold(work.connection)
+    bills, calendar = _bills(work), load_calendar(work.site, work.connection)
+    rows = pl.concat([saved.new, saved.corrections]).select("statement", "entity", "received_on")
+    for statement, party, day in rows.iter_rows():
+        bill = bills[statement, party]
+        assert bill.terms
+        allowed = calendar.value(bill.terms.pack, "payment.due", bill.date, party)
+        ledger.set_due_date(work.connection, bill, calendar.due(bill.terms.pack, allowed, day))
+
+
+def _check_not_future(work: Importing, parsed: Parsed) -> list[Problem]:
+    return problems(parsed, pl.col("date") > work.site.today(), "date", "is in the future: import it once it is done")
 
 
 STEPS: dict[str, Steps] = {
-    RECEIPTS.name: Steps(check=_check_receipts, saved=_book_receipts),
+    RECEIPTS.name: Steps(check=receipts.check, saved=receipts.book, complete=receipts.complete),
     LCS.name: Steps(check=_check_lcs),
     REGIONAL_BILLS.name: Steps(check=_check_regional, saved=_book_regional),
+    DELIVERIES.name: Steps(check=_check_deliveries, saved=_count_from_receipt),
+    MEETINGS.name: Steps(check=_check_not_future),
+    LC_NOTICES.name: Steps(check=_check_not_future),
 }

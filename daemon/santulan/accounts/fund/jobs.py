@@ -5,10 +5,11 @@ import logging
 import polars as pl
 
 from santulan.accounts.engine.freshness import fingerprint_of
+from santulan.accounts.fund.audited import audited_to
 from santulan.accounts.fund.load import Books
 from santulan.calc.fund.dues import interest_to_book
 from santulan.calc.fund.ledger import Entry
-from santulan.kinds.fund import HOLIDAYS, LCS
+from santulan.kinds.fund import BOOKS, DELIVERIES, HOLIDAYS, LCS
 from santulan.kinds.master import ENTITIES
 from santulan.settings import site_packs
 from santulan.site import Site
@@ -32,10 +33,11 @@ def daily(site: Site) -> list[Entry]:
         if ledger.refreshed(connection) == f"{basis} {ledger.last_entry(connection)}":
             return []
         books = Books.load(site, connection, site.today())
+        closed = {book: audited_to(connection, book, books.day) for book in BOOKS}
         interest = [
             Entry(book, "interest", day, party, paise, memo=f"Interest on late payment, to {day}")
             for (book, party), entries in books.accounts.items()
-            for day, paise in interest_to_book(entries, books.day)
+            for day, paise in interest_to_book(entries, books.day, closed[book])
         ]
         booked = ledger.append(connection, interest, site.actor, site.now())
         ledger.save_derived(connection, books.day, f"{basis} {ledger.last_entry(connection)}", *_derived(books))
@@ -48,7 +50,7 @@ def is_fresh(site: Site, connection: Connection) -> bool:
 
 
 def _basis(site: Site, connection: Connection) -> str:
-    kinds = (ENTITIES.name, LCS.name, HOLIDAYS.name)
+    kinds = (ENTITIES.name, LCS.name, HOLIDAYS.name, DELIVERIES.name)
     changed = max((touch.seq for touch in changes.changed_ranges(connection) if touch.kind in kinds), default=0)
     return fingerprint_of(site.today(), changed, site_packs(site.home))
 

@@ -1,7 +1,8 @@
 """Loads the books as they stand on a day: entries, dues, letters of credit and the calendar."""
 
-from collections.abc import Collection
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from typing import Self
@@ -9,23 +10,31 @@ from typing import Self
 import polars as pl
 
 from santulan.accounts.engine.status_items import load_calendar as load_calendar
-from santulan.blocks import ZONE_NAME
+from santulan.blocks import ZONE_NAME, Period
 from santulan.calc.fund.calendar import Calendar
 from santulan.calc.fund.dues import Dues, calculate_dues
-from santulan.calc.fund.ledger import Entry, by_party, entries_in_force
+from santulan.calc.fund.ledger import Entry, by_party, cash_paise, entries_in_force
 from santulan.calc.fund.letters_of_credit import Holder, Letter, Position, position
 from santulan.calc.fund.pass_on import pass_on
+from santulan.calc.fund.shares import Claim, paid_in_part, pro_rata
 from santulan.calc.metering.master import on_day, succession
 from santulan.errors import Refusal
 from santulan.kinds.fund import BOOKS, DEVIATION_BOOK, LCS, TRANSMISSION_BOOK
 from santulan.kinds.master import ENTITIES
+from santulan.rules.model import Rule
 from santulan.site import Site
 from santulan.store import inputs, ledger
 from santulan.store.database import Connection
+from santulan.store.frames import from_parquet
 
 
 def load_entities(connection: Connection) -> pl.DataFrame:
     return succession(inputs.current(connection, ENTITIES), "entity")
+
+
+def _amounts_to_pass_on(table: bytes) -> dict[str, int]:
+    sums = from_parquet(table).group_by("party").agg(pl.col("amount_rs").sum())
+    return {party: int(amount_rs * 100) for party, amount_rs in sums.iter_rows()}
 
 
 @dataclass(frozen=True)
@@ -34,7 +43,8 @@ class Books:
     calendar: Calendar
     entities: pl.DataFrame
     letters: list[Letter]
-    entries: list[Entry]  # The standing ones of both books, up to the day.
+    entries: list[Entry]  # The entries in force of both books, up to the day.
+    pass_on_tables: Mapping[str, bytes] = field(default_factory=dict)
 
     @classmethod
     def load(cls, site: Site, connection: Connection, day: date, only: Collection[str] | None = None) -> Self:
@@ -45,6 +55,7 @@ class Books:
             entities if only is None else entities.filter(pl.col("entity").is_in(list(only))),
             [Letter(*row) for row in inputs.current(connection, LCS).select(Letter._fields).iter_rows()],
             entries_in_force(ledger.entries(connection, parties=only), day),
+            ledger.pass_on_tables(connection, day),
         )
 
     @cached_property
@@ -89,7 +100,37 @@ class Books:
         """What has been collected for each agency in the transmission book, and whether it was passed on in time."""
         accounts = {party: entries for (book, party), entries in self.accounts.items() if book == TRANSMISSION_BOOK}
         dues = {party: self.dues[TRANSMISSION_BOOK, party] for party in accounts}
-        return pass_on(self.calendar, accounts, dues, self.day)
+        listed = {subject: _amounts_to_pass_on(table) for subject, table in self.pass_on_tables.items()}
+        return pass_on(self.calendar, accounts, dues, self.day, listed)
+
+    def cash_paise(self, book: str) -> int:
+        return cash_paise(entry for entry in self.entries if entry.book == book)
+
+    def claims(self, book: str) -> dict[str, Claim]:
+        """The claim of each party that the book owes something."""
+        return {
+            party: Claim(dues.credit_paise, paid_in_part(self.accounts[book, party]))
+            for (own_book, party), dues in self.dues.items()
+            if own_book == book and dues.credit_paise
+        }
+
+    def sharing_rule(self, book: str) -> Rule | None:
+        """The rule that has this book shared pro rata when it is short, if a pack of its members has one."""
+        packs = {entry.party: entry.terms.pack for entry in self.entries if entry.book == book and entry.terms}
+        found = []
+        for pack in sorted(set(packs.values())):
+            with suppress(Refusal):  # A broken pack has a line of its own in `status`.
+                found.append(
+                    self.calendar.rules.peek(pack, "payment.short_fund", self.calendar.nearest(pack, self.day))
+                )
+        sharing = [rule for rule in found if rule and rule.value == "pro-rata"]
+        return min(sharing, key=lambda rule: rule.basis == "assumed", default=None)
+
+    def shares(self, book: str) -> dict[str, int]:
+        """Each party's share of the book's cash. It is empty unless the book is short and is shared pro rata."""
+        claims, cash = self.claims(book), self.cash_paise(book)
+        short = cash < sum(claim.owed_paise for claim in claims.values())
+        return pro_rata(cash, claims) if short and self.sharing_rule(book) else {}
 
     @cached_property
     def _letters(self) -> dict[str, list[Letter]]:
@@ -97,3 +138,13 @@ class Books:
         for letter in self.letters:
             grouped.setdefault(letter.entity, []).append(letter)
         return grouped
+
+
+def books_for_report(site: Site, period: Period | None, entity: str | None) -> Books:
+    """Load the books as on the period's last day, or today if that is earlier. An unknown entity is refused."""
+    day = min(period.last, site.today()) if period else site.today()
+    with site.database.snapshot() as connection:
+        books = Books.load(site, connection, day, None if entity is None else [entity])
+        if entity is not None and books.entities.is_empty() and not ledger.entries(connection, parties=[entity]):
+            raise Refusal(f"{entity} is no entity and has no account in the ledger: check the name")
+    return books

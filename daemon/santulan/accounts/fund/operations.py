@@ -1,13 +1,25 @@
-"""An operator's acts on the fund. Each is checked against the books under the ledger's lock, and then booked."""
+"""An operator's operations on the fund. Each is checked against the books under the ledger's lock, and then booked."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
+from santulan.accounts.fund.audited import refuse_audited
 from santulan.accounts.fund.load import Books
+from santulan.accounts.fund.safeguards import required_text, rupee_text, share_excess, share_of, signatories
 from santulan.calc.fund.dues import calculate_dues
-from santulan.calc.fund.ledger import Entry, EntryKind, bank_key, cash_paise, entries_in_force, outstanding, reversal
+from santulan.calc.fund.ledger import (
+    CASH_KINDS,
+    PARTY_KINDS,
+    Entry,
+    EntryKind,
+    bank_key,
+    cash_paise,
+    entries_in_force,
+    outstanding,
+    reversal,
+)
 from santulan.calc.fund.letters_of_credit import Position, in_force
 from santulan.errors import Refusal
 from santulan.kinds.fund import BOOKS, DEVIATION_BOOK
@@ -15,7 +27,6 @@ from santulan.kinds.master import ISTS
 from santulan.site import Site
 from santulan.store import ledger
 from santulan.store.database import Connection
-from santulan.units import indian, rupees
 
 _NOT_BY_HAND = {
     "bill": "correct its data and issue a revision",
@@ -24,13 +35,9 @@ _NOT_BY_HAND = {
 }
 
 
-def _rs(paise: int) -> str:
-    return f"Rs {indian(rupees(paise))}"
-
-
 @dataclass(frozen=True)
 class _Operation:
-    """`books` stand as on the act's day. `entries` are the standing ones of its book, later ones included."""
+    """`books` stand as on the operation's day. `entries` are those in force in its book, later ones included."""
 
     site: Site
     connection: Connection
@@ -41,6 +48,8 @@ class _Operation:
         return [entry for entry in self.entries if entry.party == party]
 
     def post(self, entry: Entry) -> Entry:
+        if entry.kind in CASH_KINDS | PARTY_KINDS:
+            refuse_audited(self.connection, entry.book, entry.date, self.site.today())
         return ledger.append(self.connection, [entry], self.site.actor, self.site.now())[0]
 
     def position(self, entity: str) -> Position:
@@ -50,7 +59,7 @@ class _Operation:
         raise Refusal(f"{entity} is not an entity in force on {self.books.day}")
 
     def new_reference(self, reference: str, *kinds: EntryKind) -> str:
-        key = bank_key(_required_text(reference, "reference"))
+        key = bank_key(required_text(reference, "reference"))
         for entry in self.entries:
             if entry.kind in kinds and entry.reference and bank_key(entry.reference) == key:
                 raise Refusal(f"{reference} is booked already, as the {entry.kind} in entry {entry.entry_id}")
@@ -72,33 +81,15 @@ def _operation(site: Site, book: str, on: date | None, party: str | None) -> Ite
         yield act
 
 
-def _required_text(text: str, what: str) -> str:
-    if not text.strip() or not text.isprintable():
-        raise Refusal(f"the {what} is blank or has a control character: write it as one line of text")
-    return text.strip()
-
-
 def _amount(given: int | None, most: int, limit: str) -> int:
     """The amount given, or else the most that is allowed. `limit` says what bounds it."""
     if given is not None and given <= 0:
         raise Refusal("the amount must be more than zero")
     if most <= 0 or (given or 0) > most:
-        raise Refusal(f"{limit} is {_rs(max(most, 0))}" + (f": {_rs(given)} is too much" if given else ""))
+        raise Refusal(
+            f"{limit} is {rupee_text(max(most, 0))}" + (f": {rupee_text(given)} is too much" if given else "")
+        )
     return given or most
-
-
-def _signatories(act: _Operation, party: str | None, paise: int, names: Sequence[str]) -> list[str]:
-    """Regulation 5(vi). A fund has one bank account, so the lowest limit among its members' packs holds."""
-    people = {" ".join(name.split()).casefold(): _required_text(name, "signatory's name") for name in names}
-    packs = {entry.party: entry.terms.pack for entry in act.entries if entry.terms}.values()
-    key, day = "payment.two_signatories_above_rs", act.books.day
-    limits = (act.books.calendar.get(pack, key, day, party) for pack in {*packs} or {h.pack for h in act.books.holders})
-    limit = min((int(limit * 100) for limit in limits if limit is not None), default=None)
-    if limit is not None and paise > limit and len(people) < 2:
-        raise Refusal(f"{_rs(paise)} is above {_rs(limit)} and needs two different signatories: give --signed-by twice")
-    if not people:
-        raise Refusal("this needs a signatory: give --signed-by")
-    return list(people.values())
 
 
 def _days_to_check(entries: Sequence[Entry], day: date) -> set[date]:
@@ -106,9 +97,11 @@ def _days_to_check(entries: Sequence[Entry], day: date) -> set[date]:
     return {day} | {e.date for e in entries if e.date > day and e.kind in ("payout", "bank") and e.amount_paise < 0}
 
 
-def _within_cash(act: _Operation, book: str, paise: int) -> None:
+def _within_cash(act: _Operation, book: str, paise: int, advice: str = "") -> None:
     held = min(cash_paise(act.entries, day) for day in _days_to_check(act.entries, act.books.day))
-    _amount(paise, held, f"what the {book} book holds from {act.books.day} on")
+    if paise > held:
+        limit = f"what the {book} book holds from {act.books.day} on is {rupee_text(max(held, 0))}"
+        raise Refusal(f"{limit}: {rupee_text(paise)} is too much{advice}")
 
 
 def pay_out(
@@ -120,16 +113,25 @@ def pay_out(
     *,
     book: str = DEVIATION_BOOK,
     on: date | None = None,
+    share: bool = False,
 ) -> Entry:
-    """Pay a party what it is owed, or a part of it."""
+    """Pay a party what it is owed, or a part of it. With `share`, pay its share of a book that is short."""
+    if share and paise is not None:
+        raise Refusal("give --share or --amount, not both")
     with _operation(site, book, on, party) as act:
         day, own = act.books.day, act.of(party)
         reference = act.new_reference(reference, "payout")
         owed = min(calculate_dues(own, each).credit_paise for each in _days_to_check(own, day))
         paise = _amount(paise, owed, f"what {party} is owed in the {book} book from {day} on")
-        _within_cash(act, book, paise)
-        signatories = _signatories(act, party, paise, signed_by)
-        return act.post(Entry(book, "payout", day, party, -paise, reference, signatories=signatories))
+        whole = replace(act.books, entries=[entry for entry in act.entries if entry.date <= day])
+        fair, rule = share_of(whole, book, party), whole.sharing_rule(book)
+        if share and fair is not None:
+            paise = _amount(None, min(paise, fair), f"the share of {party} in the {book} book on {day}")
+        _within_cash(act, book, paise, f". The share of {party} is {rupee_text(fair)}: give --share" if fair else "")
+        if rule and rule.basis != "assumed" and (excess := share_excess(book, party, paise, fair)):
+            raise Refusal(f"{excess}: give --share")
+        signed = signatories(act.books, act.entries, party, paise, signed_by)
+        return act.post(Entry(book, "payout", day, party, -paise, reference, signatories=signed))
 
 
 def draw_lc(
@@ -186,7 +188,7 @@ def raise_dispute(
         # An entity may claim that it should receive more than a statement gave it, so the bill is no bound.
         paise = _amount(paise, paise or abs(bill.amount_paise), f"the amount of {statement}")
         return act.post(
-            Entry(book, "dispute", day, party, paise, against=statement, memo=_required_text(grounds, "reason"))
+            Entry(book, "dispute", day, party, paise, against=statement, memo=required_text(grounds, "reason"))
         )
 
 
@@ -196,7 +198,7 @@ def close_dispute(site: Site, party: str, statement: str, outcome: str, *, book:
         parts = outstanding(act.of(party), "dispute", "dispute-closed").get(statement)
         if not parts or parts[0][0] > day:
             raise Refusal(f"{party} has no dispute open on {statement} on {day}")
-        memo = _required_text(outcome, "reason")
+        memo = required_text(outcome, "reason")
         return act.post(Entry(book, "dispute-closed", day, party, parts[0][1], against=statement, memo=memo))
 
 
@@ -217,9 +219,9 @@ def adjust(
         if party is None and paise < 0:
             _within_cash(act, book, -paise)
         entry = Entry(
-            book, "adjustment" if party else "bank", act.books.day, party, paise, memo=_required_text(reason, "reason")
+            book, "adjustment" if party else "bank", act.books.day, party, paise, memo=required_text(reason, "reason")
         )
-        return act.post(entry._replace(signatories=_signatories(act, party, abs(paise), signed_by)))
+        return act.post(entry._replace(signatories=signatories(act.books, act.entries, party, abs(paise), signed_by)))
 
 
 def reverse(site: Site, entry_id: int, reason: str) -> Entry:
@@ -232,8 +234,10 @@ def reverse(site: Site, entry_id: int, reason: str) -> Entry:
             raise Refusal(f"entry {entry_id} does not stand: it is reversed, is itself a reversal, or does not exist")
         if entry.kind in _NOT_BY_HAND:
             raise Refusal(f"entry {entry_id} ({entry.kind}) is not reversed by hand: {_NOT_BY_HAND[entry.kind]}")
+        if entry.kind in CASH_KINDS | PARTY_KINDS:
+            refuse_audited(connection, entry.book, entry.date, site.today(), "correct it with `santulan fund adjust`")
         for later in entries:
             same = (later.book, later.party, later.against) == (entry.book, entry.party, entry.against)
             if same and later.entry_id > entry_id and entry.against and later.kind != "receipt":
                 raise Refusal(f"entry {later.entry_id} ({later.kind}) follows from entry {entry_id}: reverse it first")
-        return ledger.append(connection, [reversal(entry, _required_text(reason, "reason"))], site.actor, site.now())[0]
+        return ledger.append(connection, [reversal(entry, required_text(reason, "reason"))], site.actor, site.now())[0]

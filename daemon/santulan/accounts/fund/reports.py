@@ -6,13 +6,14 @@ from datetime import date
 import polars as pl
 
 from santulan.accounts.fund.audit_statement import year_statement
-from santulan.accounts.fund.load import Books
+from santulan.accounts.fund.load import Books, books_for_report
+from santulan.accounts.fund.safeguards import rupee_text
 from santulan.accounts.fund.tables import lc_table, money_table
 from santulan.blocks import Period
 from santulan.calc.fund.dues import Debt, Dues
 from santulan.calc.fund.ledger import PARTY_KINDS, Entry, outstanding
 from santulan.errors import Refusal
-from santulan.kinds.fund import TRANSMISSION_BOOK
+from santulan.kinds.fund import BOOKS, TRANSMISSION_BOOK
 from santulan.site import Site
 from santulan.store import ledger
 from santulan.tables import Table
@@ -39,15 +40,6 @@ _DEBT = {
 }
 
 
-def _books(site: Site, period: Period | None, entity: str | None) -> Books:
-    day = min(period.last, site.today()) if period else site.today()
-    with site.database.snapshot() as connection:
-        books = Books.load(site, connection, day, None if entity is None else [entity])
-        if entity is not None and books.entities.is_empty() and not ledger.entries(connection, parties=[entity]):
-            raise Refusal(f"{entity} is no entity and has no account in the ledger: check the name")
-    return books
-
-
 def _debt(debt: Debt) -> tuple[object, ...]:
     entry = debt.entry
     return (
@@ -58,7 +50,7 @@ def _debt(debt: Debt) -> tuple[object, ...]:
 
 def ledger_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
     """Every entry of the period, reversed or not, with the party's balance after it."""
-    day, first = _books(site, period, entity).day, period.first if period else date.min
+    day, first = books_for_report(site, period, entity).day, period.first if period else date.min
     with site.database.connection() as connection:
         entries = ledger.entries(connection, parties=None if entity is None else [entity])
     balances: dict[tuple[str, str | None], int] = {}
@@ -88,12 +80,13 @@ def entries_table(title: str, entries: Iterable[tuple[Entry, int | None]]) -> Ta
         "signed_by": "Signed by",
         "actor": "Made by",
         "made_at": "Made at",
+        "login": "Login",
     }
     rows = (
         (
             *(e.entry_id, e.date, e.book, e.party, e.kind, e.reference, e.against, e.amount_paise, balance),
             e.terms.due_on if e.terms and e.amount_paise < 0 else None,
-            *(e.reverses, e.memo, " and ".join(e.signatories) or None, e.actor, e.created_at),
+            *(e.reverses, e.memo, " and ".join(e.signatories) or None, e.actor, e.created_at, e.login),
         )
         for e, balance in entries
     )
@@ -103,7 +96,7 @@ def entries_table(title: str, entries: Iterable[tuple[Entry, int | None]]) -> Ta
 
 def journal_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
     """The debits and credits themselves."""
-    day = _books(site, period, entity).day
+    day = books_for_report(site, period, entity).day
     with site.database.connection() as connection:
         posted = ledger.posted(connection, day).filter(pl.col("date") >= (period.first if period else date.min))
     debit = pl.col("debit_paise")
@@ -117,7 +110,7 @@ def journal_report(site: Site, period: Period | None, entity: str | None) -> lis
 
 
 def ageing_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
-    books = _books(site, period, entity)
+    books = books_for_report(site, period, entity)
     headings = {
         **_WHO,
         **{name: heading for name, (heading, _) in _BANDS.items()},
@@ -149,7 +142,7 @@ def _banded(dues: Dues) -> list[int]:
 
 def interest_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
     """Each bill that was or is late, and the payments from which its interest follows."""
-    books = _books(site, period, entity)
+    books = books_for_report(site, period, entity)
     late = [(key, debt) for key, dues in books.dues.items() for debt in dues.debts if debt.days_late]
     bills = []
     for key, debt in late:
@@ -166,12 +159,12 @@ def interest_report(site: Site, period: Period | None, entity: str | None) -> li
         money_table(
             "interest", f"Late bills and their interest to {books.day}", _WHO | _DEBT | {"rate": "Rate"}, bills
         ),
-        money_table("payments", "How they were met", _WHO | paid | {"paid_rs": "Paid Rs"}, met),
+        money_table("payments", "How they were paid", _WHO | paid | {"paid_rs": "Paid Rs"}, met),
     ]
 
 
 def lc_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
-    books = _books(site, period, entity)
+    books = books_for_report(site, period, entity)
     positions, refused = books.positions()
     assumed = sorted({rule.key for rule in books.calendar.rules.used() if rule.basis == "assumed"})
     notes = [*refused, *([f"Assumed, not confirmed: {', '.join(assumed)}."] if assumed else [])]
@@ -179,7 +172,7 @@ def lc_report(site: Site, period: Period | None, entity: str | None) -> list[Tab
 
 
 def disputes_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
-    books = _books(site, period, entity)
+    books = books_for_report(site, period, entity)
     rows: list[list[object]] = []
     latest = {}
     for e in books.entries:
@@ -194,7 +187,7 @@ def disputes_report(site: Site, period: Period | None, entity: str | None) -> li
 
 
 def pass_on_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
-    day = _books(site, period, entity).day
+    day = books_for_report(site, period, entity).day
     with site.database.snapshot() as connection:
         agencies = Books.load(site, connection, day).pass_on()
     headings = {"entity": "Agency", **_DEBT} | {"billed_on": "Collected on", "billed_rs": "To pass on Rs"}
@@ -203,9 +196,27 @@ def pass_on_report(site: Site, period: Period | None, entity: str | None) -> lis
     return [money_table("pass-on", f"Collections to pass on, to {day}", headings, rows, notes=[note])]
 
 
+def payouts_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
+    """What each party is owed, and what it may be paid from the cash that its book holds."""
+    books = books_for_report(site, period, entity)
+    books = books if entity is None else books_for_report(site, period, None)
+    rows, notes = [], []
+    for book in BOOKS:
+        claims, shares, cash = books.claims(book), books.shares(book), max(books.cash_paise(book), 0)
+        for party, (owed, paid) in claims.items():
+            if entity in (None, party):
+                rows.append((book, party, owed, paid, shares.get(party, min(owed, cash))))
+        if cash < (total := sum(claim.owed_paise for claim in claims.values())):
+            rule = books.sharing_rule(book)
+            how = f"It is shared pro rata (payment.short_fund, {rule.basis})" if rule else "No rule shares it"
+            notes.append(f"The {book} book holds {rupee_text(cash)} and owes {rupee_text(total)}. {how}.")
+    headings = _WHO | {"owed_rs": "Still owed Rs", "paid_rs": "Paid in part Rs", "share_rs": "May be paid now Rs"}
+    return [money_table("payouts", f"Payouts that can be made on {books.day}", headings, rows, notes=notes)]
+
+
 def fund_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
     if entity is not None:
         raise Refusal("the fund's statement is of the whole fund: for one entity, use `santulan report ledger`")
     if period and period.first > site.today():
         raise Refusal(f"{period} has not begun: give a period that has")
-    return year_statement(site, _books(site, period, None), period or Period.of("year", site.today()))
+    return year_statement(site, books_for_report(site, period, None), period or Period.of("year", site.today()))

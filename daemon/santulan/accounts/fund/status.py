@@ -1,20 +1,23 @@
-"""The part of `status` that is about payments, letters of credit and the audit."""
+"""The part of `status` that is about payments, letters of credit, the committee and the audit."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 
 from santulan.accounts.engine.status_items import Deadlines, Item, State, StatusQuery, late_or_due, some
+from santulan.accounts.fund import lc_notice
 from santulan.accounts.fund.load import Books
 from santulan.blocks import Period
 from santulan.calc.fund.dues import Debt
-from santulan.calc.fund.ledger import cash_paise, outstanding
+from santulan.calc.fund.ledger import outstanding
 from santulan.calc.fund.letters_of_credit import Position
 from santulan.calc.metering.master import on_day
 from santulan.errors import Refusal
-from santulan.kinds.fund import AUDITS, BOOKS, DEVIATION_BOOK
+from santulan.kinds.fund import AUDITS, BOOKS, DEVIATION_BOOK, MEETINGS
 from santulan.store import inputs
 from santulan.store.database import Connection
 from santulan.units import indian, rupees
+
+_TELL = ". Tell the Commission: `santulan report lc-notice`, then import lc-notices"
 
 
 def status_lines(query: StatusQuery) -> Iterator[Item]:
@@ -39,10 +42,13 @@ def _unusable_packs(books: Books) -> Iterator[Item]:
 
 
 def fund_items(connection: Connection, books: Books, deadlines: Deadlines) -> Iterator[Item]:
+    shares = {book: books.shares(book) for book in BOOKS}
     for (book, party), dues in books.dues.items():
         yield from (_unpaid(debt, "payment", party) for debt in dues.open)
         if dues.credit_paise:
-            yield Item("waiting", "payout", f"{book} book", party, amount_paise=dues.credit_paise)
+            share = shares[book].get(party)
+            detail = f"The book is short: its pro rata share is Rs {indian(rupees(share))}" if share else None
+            yield Item("waiting", "payout", f"{book} book", party, amount_paise=dues.credit_paise, detail=detail)
         for statement, [(day, paise), *_] in outstanding(
             books.accounts[book, party], "dispute", "dispute-closed"
         ).items():
@@ -50,10 +56,15 @@ def fund_items(connection: Connection, books: Books, deadlines: Deadlines) -> It
     for party, dues in books.pass_on().items():
         yield from (_unpaid(debt, "pass-on", party) for debt in dues.open if debt.unpaid_paise)
     for book in BOOKS:
-        if (held := cash_paise(entry for entry in books.entries if entry.book == book)) < 0:
+        if (held := books.cash_paise(book)) < 0:
             yield Item("short", "bank", f"{book} book", amount_paise=-held, detail="More was paid out than came in")
-    for position in books.positions()[0]:
-        yield from _lc(position, books)
+    positions = books.positions()[0]
+    told = lc_notice.last_notices(connection, books.day)
+    reportable = {position.entity for position in lc_notice.not_complying(books, positions)}
+    for position in positions:
+        notice = f". The Commission was last told on {told.get(position.entity)}" if position.entity in told else _TELL
+        yield from _lc(position, books, notice if position.entity in reportable else "")
+    yield from _committee(connection, books, deadlines)
     yield from _audits(connection, books, deadlines)
 
 
@@ -65,7 +76,7 @@ def _unpaid(debt: Debt, topic: str, party: str) -> Item:
     return Item(state, topic, subject, party, debt.due_on, debt.unpaid_paise + interest, detail)
 
 
-def _lc(position: Position, books: Books) -> Iterator[Item]:
+def _lc(position: Position, books: Books, notice: str) -> Iterator[Item]:
     entity, subject = position.entity, ", ".join(position.available) or "no LC"
     if position.to_draw_paise:
         yield Item("late", "lc-draw", subject, entity, None, position.to_draw_paise, "Draw it for what is overdue")
@@ -73,10 +84,22 @@ def _lc(position: Position, books: Books) -> Iterator[Item]:
         state = late_or_due(position.restore_by, books.day) if position.restore_by else "waiting"
         yield Item(state, "lc-restore", subject, entity, position.restore_by, position.drawn_paise)
     if position.shortfall_paise:
-        detail = f"Rs {indian(rupees(position.required_paise))} is required. {position.working}"
+        detail = f"Rs {indian(rupees(position.required_paise))} is required. {position.working}{notice}"
         yield Item("short", "lc", subject, entity, None, position.shortfall_paise, detail)
-    if position.expiring and position.required_paise:
-        yield Item("due", "lc-expiry", subject, entity, position.expires_on, detail="Have it extended")
+    if position.cover_ends_on:
+        yield Item("due", "lc-expiry", subject, entity, position.cover_ends_on, detail="Have it extended")
+
+
+def _committee(connection: Connection, books: Books, deadlines: Deadlines) -> Iterator[Item]:
+    """Regulation 8: the first dispute forms the committee. Its interval is a preference, so a meeting is never late."""
+    met = inputs.current(connection, MEETINGS, last=books.day).filter("held")["date"].to_list()
+    disputes = [entry.date for entry in books.entries if entry.kind == "dispute" and entry.book == DEVIATION_BOOK]
+    since = max(met, default=min(disputes, default=None))
+    if since and (due := deadlines.after("committee", since)):
+        last = f"It last met on {since}" if met else f"No meeting is recorded since the first dispute, of {since}"
+        passed = ", and the preferred date has passed" if due.day < books.day else ""
+        detail = f"{last}{passed}. Hold a meeting, then import meetings"
+        yield Item("due", "committee", "State Power Committee", due_on=due.day, detail=detail)
 
 
 def _audits(connection: Connection, books: Books, deadlines: Deadlines) -> Iterator[Item]:

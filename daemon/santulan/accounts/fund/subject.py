@@ -1,7 +1,7 @@
 """Declares the accounts, reports and other parts of the fund."""
 
 from santulan.accounts.engine.subject import Subject, plain_report
-from santulan.accounts.fund import imports, jobs, metrics, reports, status
+from santulan.accounts.fund import imports, jobs, lc_notice, metrics, reports, status
 
 SUBJECT = Subject(
     reports=[
@@ -12,6 +12,10 @@ SUBJECT = Subject(
         plain_report("lc", "The letter of credit that each entity needs and holds", reports.lc_report),
         plain_report("disputes", "Disputed bills, open and closed", reports.disputes_report),
         plain_report("pass-on", "Collections that are owed to other agencies", reports.pass_on_report),
+        plain_report("payouts", "What each party may be paid, with its share of a short fund", reports.payouts_report),
+        plain_report(
+            "lc-notice", "The notice to the Commission of missing letters of credit", lc_notice.lc_notice_report
+        ),
         plain_report("fund", "The fund's accounts of a year, for the auditor", reports.fund_report),
     ],
     imports=imports.STEPS,

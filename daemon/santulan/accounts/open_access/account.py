@@ -9,6 +9,7 @@ import polars as pl
 
 from santulan.accounts.deviation.daily import DAILY, DEPENDS
 from santulan.accounts.engine.account import Account, Frames, NotApplicable, Result
+from santulan.accounts.engine.corrections import Correction, NamedFrames
 from santulan.accounts.engine.settle import settle
 from santulan.accounts.metering.load import metered_day
 from santulan.accounts.transmission.load_files import each_file, files_in_force, months_in_force
@@ -16,6 +17,7 @@ from santulan.blocks import Period
 from santulan.calc.metering.entities import entity_ends
 from santulan.calc.open_access.bill import Bills, Usage, bill_tables, day_usage
 from santulan.calc.open_access.file import OpenAccessFile
+from santulan.calc.open_access.standby import with_daily_charges
 from santulan.calc.open_access.surcharge import Surcharges
 from santulan.calc.transmission.flows import whole
 from santulan.kinds.master import BUYERS, SYSTEMS
@@ -83,7 +85,12 @@ def _day(site: Site, day: date, customers: list[str]) -> pl.DataFrame:
         .group_by("entity")
         .agg(whole("reactive_varh"))
     )
-    return day_usage(blocks, days, reactive.collect())
+    usage = day_usage(blocks, days, reactive.collect())
+    if not usage["standby_wh"].sum():
+        return usage
+    with site.database.connection() as connection:
+        inputs = runs.frames(connection, run_id, runs.INPUT)
+    return with_daily_charges(usage, days, inputs, site.rule_book())
 
 
 def _compute(inputs: Frames, book: RuleBook, month: Period) -> Result:
@@ -101,6 +108,21 @@ def _compute(inputs: Frames, book: RuleBook, month: Period) -> Result:
     return Result(bill_tables(month, bills), bills.lines(), bills.gaps)
 
 
+def _standby_relief_grew(before: NamedFrames, after: NamedFrames) -> bool:
+    """Say whether a day with the same energy and the same deviation charge now has more of that charge made good."""
+    name, relief = f"{runs.INPUT}usage", "standby_deviation_paise"
+    if name not in before or name not in after:
+        return False
+    same_days = before[name].join(after[name], on=["entity", "date", "standby_wh", "deviation_paise"])
+    return bool((same_days[f"{relief}_right"] < same_days[relief]).any())
+
+
+_STANDBY = Correction(
+    "0.2.0",
+    "the daily charges for deviation that standby supply caused are now made good, as its blocks' charges were.",
+    _standby_relief_grew,
+)
+
 OPEN_ACCESS = Account(
     "open-access",
     "Open-access charges",
@@ -110,4 +132,5 @@ OPEN_ACCESS = Account(
     _compute,
     ledger="transmission",
     key=("customer",),
+    corrections=[_STANDBY],
 )

@@ -11,6 +11,7 @@ from pydantic_core import to_json
 from santulan.accounts.engine.import_steps import Importing, Steps
 from santulan.accounts.transmission.load_files import site_pack
 from santulan.blocks import DAY, block_start
+from santulan.calc.open_access.capacity import below_minimum
 from santulan.calc.open_access.file import OpenAccessFile
 from santulan.calc.open_access.surcharge import Surcharges, surcharge_tables
 from santulan.calc.transmission.fields import Dated
@@ -65,10 +66,12 @@ def _read_open_access(work: Importing, path: Path) -> Read:
     file = read_toml(path, OpenAccessFile)
     day = _first_day(path, file)
     with naming(path):
-        surcharge_tables(Surcharges(file, work.site.rule_book(), day))
+        rates = Surcharges(file, work.site.rule_book(), day)
+        surcharge_tables(rates)
     for name in sorted(set(file.customers) - set(inputs.names(work.connection, ENTITIES))):
         raise invalid(path.name, f"customers.{name}: is not among the entities: correct it, or import entities first")
-    yield _whole(path, OPEN_ACCESS, file, [], licensee=file.licensee)
+    notes = [note for name in sorted(file.customers) for note in below_minimum(rates, name, day)]
+    yield _whole(path, OPEN_ACCESS, file, notes, licensee=file.licensee)
 
 
 def _read_contracts(work: Importing, path: Path) -> Read:

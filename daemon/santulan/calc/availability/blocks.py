@@ -44,11 +44,15 @@ def availability(blocks: pl.DataFrame, book: RuleBook) -> pl.DataFrame:
     )
     for name, declared in DECLARED.items():
         rows = _resultant(rows, name, pl.col(declared))
-    # Without a notional declaration, the actual one stands for both.
+    # Without a notional declaration, the actual one stands for both, and a notional mis-declaration scales it too.
+    actual, ratio_top = pl.col("actual_resultant_wh"), pl.col("notional_ratio_top")
+    reduced = divide(wide("declared_wh") * ratio_top, wide("notional_ratio_bottom")).cast(pl.Int64)
+    unscaled = ratio_top.is_null() | (pl.col("escapes") & pl.col("high_frequency"))
+    for_both = pl.when(unscaled | (actual <= reduced)).then(actual).when(~unscaled & (actual > reduced)).then(reduced)
     rows = rows.with_columns(
         pl.col("notional_wh").fill_null(pl.col("declared_wh")),
         notional_resultant_wh=pl.when(pl.col("notional_wh").is_null())
-        .then("actual_resultant_wh")
+        .then(for_both)
         .otherwise("notional_resultant_wh"),
     )
     return rows.drop(name for name in _TERMS if name != "evening")
@@ -107,6 +111,20 @@ def _least_ratios(failures: pl.DataFrame, name: str) -> pl.DataFrame:
         least[entity, day] = min(Fraction(shown, declared), least.get((entity, day), Fraction(1)))
     schema = {"entity": pl.String, "date": pl.Date, f"{name}_ratio_top": pl.Int64, f"{name}_ratio_bottom": pl.Int64}
     return pl.DataFrame([(*day, *ratio.as_integer_ratio()) for day, ratio in least.items()], schema, orient="row")
+
+
+def without_day_ahead(rows: pl.DataFrame) -> list[str]:
+    """Warn of each generator whose initial schedule is a later revision than the one allotted ahead of the day."""
+    if "initial_revision" not in rows.columns:  # The inputs of release 0.1.0 do not say.
+        return []
+    late = rows.filter("generates", pl.col("initial_revision") > 0).group_by("entity", maintain_order=True)
+    found = late.agg(pl.len(), pl.col("date", "initial_revision").first())
+    return [
+        f"Warning: {entity} has no day-ahead schedule (revision 0) in {count} block{'s' * (count > 1)}, from {day}. "
+        f"A later revision ({revision}) is shown as its initial schedule, so the blocks that achieved it and the "
+        "reliability index may be wrong. Import revision 0 of its schedules."
+        for entity, count, day, revision in found.iter_rows()
+    ]
 
 
 def gaps(rows: pl.DataFrame) -> list[str]:

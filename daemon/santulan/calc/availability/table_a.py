@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from santulan.calc.availability.blocks import DECLARED, percent
+from santulan.calc.availability.blocks import DECLARED, percent, without_day_ahead
 from santulan.calc.availability.totals import whole_sum
 from santulan.tables import Table
 from santulan.units import decimals
@@ -61,7 +61,8 @@ def _footer() -> dict[str, pl.Expr]:
 
 def all_blocks(rows: pl.DataFrame) -> Table:
     """Every station and day in one table."""
-    return Table("table-a", "Table A", rows.select("entity", "date", "block", **_columns()), _HEADINGS, notes=[_CODES])
+    shown = rows.select("entity", "date", "block", **_columns())
+    return Table("table-a", "Table A", shown, _HEADINGS, notes=[_CODES, *without_day_ahead(rows)])
 
 
 def by_station_and_day(rows: pl.DataFrame) -> list[Table]:
@@ -70,7 +71,12 @@ def by_station_and_day(rows: pl.DataFrame) -> list[Table]:
     unpriced = pl.any_horizontal(pl.col(f"{n}_failed") & pl.col(f"{n}_penalty_paise").is_null() for n in DECLARED)
     days = rows.group_by("entity", "date", maintain_order=True).agg(**_footer(), stock=stock, unpriced=unpriced.any())
     parts = whole.rows.partition_by("entity", "date", include_key=False)
-    return [_one_day(replace(whole, rows=part), day) for part, day in zip(parts, days.to_dicts(), strict=True)]
+    warned = len(whole.notes) > 1
+    notes = [without_day_ahead(day) for day in rows.partition_by("entity", "date")] if warned else [[]] * len(parts)
+    return [
+        _one_day(replace(whole, rows=part, notes=warnings), day)
+        for part, warnings, day in zip(parts, notes, days.to_dicts(), strict=True)
+    ]
 
 
 def _one_day(table: Table, figures: dict[str, Any]) -> Table:
@@ -80,7 +86,7 @@ def _one_day(table: Table, figures: dict[str, Any]) -> Table:
         name=f"table-a-{entity}-{day}",
         title=f"Table A: availability of {entity} on {day}",
         footer=[*figures.items(), ("Coal stock declared (MT)", "none declared" if stock is None else stock)],
-        notes=[_CODES, *[_NO_PENALTY] * bool(unpriced)],
+        notes=[_CODES, *[_NO_PENALTY] * bool(unpriced), *table.notes],
     )
 
 

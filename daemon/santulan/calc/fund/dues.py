@@ -1,4 +1,4 @@
-"""Follows one party's account through time: which payment met which bill, what is unpaid, and the interest."""
+"""Follows one party's account through time: which payment paid which bill, what is unpaid, and the interest."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -6,7 +6,7 @@ from datetime import date
 
 from santulan.blocks import Period
 from santulan.calc.fund.interest import interest_on
-from santulan.calc.fund.ledger import PARTY_KINDS, Entry
+from santulan.calc.fund.ledger import PARTY_KINDS, Entry, without_returns
 
 
 @dataclass
@@ -70,17 +70,17 @@ class Dues:
 
 
 def calculate_dues(entries: Iterable[Entry], as_of: date, *, interest_last: bool = False) -> Dues:
-    """`entries` are one party's standing ones. Booked interest is left out and worked afresh, so the
+    """`entries` are one party's entries in force. Booked interest is left out and calculated again, so the
     result does not depend on when a job ran.
 
-    A credit meets the bill that it names, then late bills from the oldest, then interest, then the other bills.
+    A credit pays the bill that it names, then late bills from the oldest, then interest, then the other bills.
     A draw, or a receipt that names a bill, is judged on its own day. Any other credit is judged on `as_of`, so
     that it neither leaves interest overdue by paying a bill early, nor puts a bill in default by paying interest.
     """
     dues = Dues()
     credit: Entry | None = None
-    for entry in entries:
-        if entry.date > as_of or entry.kind not in PARTY_KINDS or entry.kind == "interest" or not entry.amount_paise:
+    for entry in without_returns(entries, as_of):
+        if entry.kind not in PARTY_KINDS or entry.kind == "interest" or not entry.amount_paise:
             continue
         if entry.amount_paise > 0:
             credit = entry
@@ -126,17 +126,18 @@ def _names(credit: Entry, bill: Entry) -> bool:
     return credit.against is not None and credit.against == bill.reference
 
 
-def interest_to_book(entries: Sequence[Entry], today: date) -> list[tuple[date, int]]:
+def interest_to_book(entries: Sequence[Entry], today: date, audited_to: date = date.min) -> list[tuple[date, int]]:
     """What brings one party's booked interest level with that accrued, at each year's end and today.
 
     An amount is negative for more interest, and positive where a payment came to light after it was charged.
+    Nothing is booked up to `audited_to`: a difference in an audited year goes to the next date.
     """
     charged = [entry for entry in entries if entry.terms and entry.terms.interest_percent and entry.amount_paise < 0]
     if not charged:
         return []
     year_ends = range(Period.of("year", charged[0].date).last.year, Period.of("year", today).last.year)
     found: list[tuple[date, int]] = []
-    for day in [*(date(year, 3, 31) for year in year_ends), today]:
+    for day in [*(end for year in year_ends if (end := date(year, 3, 31)) > audited_to), today]:
         booked = sum(entry.amount_paise for entry in entries if entry.kind == "interest" and entry.date <= day)
         if amount := -calculate_dues(entries, day).interest_paise - booked - sum(earlier for _, earlier in found):
             found.append((day, amount))

@@ -20,9 +20,17 @@ class Terms(NamedTuple):
     grace_charged: bool = False
 
 
+def runs_from_receipt(calendar: Calendar, pack: str, party: str, billed_on: date) -> bool:
+    """Say whether the time to pay is counted from the day on which the party receives the bill."""
+    return bool(calendar.get(pack, "payment.due_from", billed_on, party) == "receipt")
+
+
 def terms_of(calendar: Calendar, pack: str, party: str, day: date, key: str = "payment.due") -> Terms:
     """The terms of what is billed, or under another key collected, on this day."""
-    terms = Terms(pack, calendar.due(pack, calendar.value(pack, key, day, party), day))
+    counted_from = day
+    if key == "payment.due" and runs_from_receipt(calendar, pack, party, day):
+        counted_from += (calendar.get(pack, "payment.due_delivery_days", day, party) or 0) * DAY
+    terms = Terms(pack, calendar.due(pack, calendar.value(pack, key, day, party), counted_from))
     if interest := calendar.get(pack, "payment.interest", day, party):
         terms = terms._replace(interest_percent=interest.percent, interest_per=interest.per)
         if grace := calendar.get(pack, "payment.grace", day, party):

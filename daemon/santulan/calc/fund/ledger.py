@@ -31,9 +31,10 @@ PARTY_KINDS = frozenset(kind for kind, sides in _SIDES.items() if sides[0][1] ==
 
 
 class Entry(NamedTuple):
-    """One act. The amount is positive to the party's credit: a receipt or a receivable, not a payout or a payable.
+    """One operation. A positive amount is to the party's credit: a receipt or a receivable, not a payout or a payable.
 
-    `against` is the statement that is paid or disputed, or the LC that is drawn or restored.
+    `against` is the statement that is paid or disputed, or the LC that is drawn or restored. A receipt with a
+    negative amount is a payment that the bank returned, and `against` is then the reference of that payment.
     """
 
     book: str
@@ -52,6 +53,11 @@ class Entry(NamedTuple):
     actor: str = ""
     created_at: datetime | None = None
     heads: Sequence[tuple[str, int]] = ()  # How a new bill's amount is made up.
+    login: str | None = None
+
+    @property
+    def is_return(self) -> bool:
+        return self.kind == "receipt" and self.amount_paise < 0 and self.reverses is None
 
     @property
     def subject(self) -> str:
@@ -84,6 +90,21 @@ def entries_in_force(entries: Sequence[Entry], as_of: date = date.max) -> list[E
     undone = {entry.reverses for entry in entries if entry.reverses}
     kept = (e for e in entries if e.date <= as_of and e.reverses is None and e.entry_id not in undone)
     return sorted(kept, key=lambda e: (e.date, e.kind != "bill", e.entry_id))
+
+
+def without_returns(entries: Iterable[Entry], as_of: date) -> list[Entry]:
+    """One party's entries up to a day, with each returned payment taken off its receipt.
+
+    A payment that came back never paid the bill, so the bill is late from its own due date.
+    """
+    kept = [entry for entry in entries if entry.date <= as_of]
+    for returned in [entry for entry in kept if entry.kind == "receipt" and entry.is_return]:
+        for at, entry in enumerate(kept):
+            if entry.kind == "receipt" and entry.reference == returned.against:
+                kept[at] = entry._replace(amount_paise=entry.amount_paise + returned.amount_paise)
+                kept.remove(returned)
+                break
+    return kept
 
 
 def bank_key(reference: str) -> str:

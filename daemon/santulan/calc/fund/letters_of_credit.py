@@ -42,6 +42,7 @@ class Position:
     to_draw_paise: int
     expires_on: date | None
     expiring: bool
+    cover_ends_on: date | None = None  # The last day before the LCs fall below the requirement, if that is near.
 
     @property
     def held_paise(self) -> int:
@@ -62,7 +63,7 @@ def in_force(letters: Iterable[Letter], day: date) -> list[Letter]:
 def position(
     calendar: Calendar, holder: Holder, letters: Sequence[Letter], entries: Sequence[Entry], dues: Dues, day: date
 ) -> Position:
-    """`entries` are the entity's standing ones up to `day`, and `dues` what follows from them."""
+    """`entries` are the entity's entries in force up to `day`, and `dues` what follows from them."""
     entity, _, pack, _ = holder
     valid = in_force(letters, day)
     unrestored = outstanding(entries, "lc-draw", "lc-restore")
@@ -74,16 +75,30 @@ def position(
     expires_on = min((_last_day(letters, each) for each in valid), default=None)
     # Not counted as used: it bears on no figure of a statement.
     notice = calendar.rules.peek(pack, "payment.lc.notice_days", calendar.nearest(pack, day), entity)
+    required_paise, working = required(calendar, holder, entries, dues, day)
     return Position(
         entity,
-        *required(calendar, holder, entries, dues, day),
+        required_paise,
+        working,
         available=available,
         drawn_paise=sum(drawn.values()),
         restore_by=calendar.due(pack, restore, first_draw) if first_draw and restore else None,
         to_draw_paise=min(dues.overdue_paise, sum(available.values())) if drawable else 0,
         expires_on=expires_on,
         expiring=bool(expires_on and notice and (expires_on - day).days <= notice.value),
+        cover_ends_on=_cover_ends(letters, required_paise, day, day + notice.value * DAY) if notice else None,
     )
+
+
+def _cover_ends(letters: Sequence[Letter], required_paise: int, first: date, last: date) -> date | None:
+    """The first of these days after which an expiry or an amendment leaves less than is required."""
+
+    def cover(day: date) -> int:
+        return sum(letter.amount_paise for letter in in_force(letters, day))
+
+    ends = {letter.last_day for letter in letters} | {letter.first_day - DAY for letter in letters}
+    near = (day for day in sorted(ends) if first <= day <= last)
+    return next((day for day in near if cover(day + DAY) < min(required_paise, cover(day))), None)
 
 
 def _last_day(letters: Iterable[Letter], current: Letter) -> date:

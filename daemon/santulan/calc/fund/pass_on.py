@@ -8,18 +8,23 @@ from fractions import Fraction
 from santulan.calc.fund.calendar import Calendar
 from santulan.calc.fund.dues import Dues, calculate_dues
 from santulan.calc.fund.interest import terms_of
-from santulan.calc.fund.ledger import Entry
+from santulan.calc.fund.ledger import Entry, without_returns
 from santulan.units import nearest
 
 KEY = "payment.pass_on"
 
 
 def pass_on(
-    calendar: Calendar, accounts: Mapping[str, Sequence[Entry]], dues: Mapping[str, Dues], as_of: date
+    calendar: Calendar,
+    accounts: Mapping[str, Sequence[Entry]],
+    dues: Mapping[str, Dues],
+    as_of: date,
+    listed: Mapping[str, Mapping[str, int]] | None = None,
 ) -> dict[str, Dues]:
     """One book's position towards each agency, as debts of the collector.
 
-    Each day's collection on a statement makes the same fraction of every agency's share fall due.
+    Each day's collection on a statement makes the same fraction of every agency's share fall due. `listed`
+    has the amounts to pass on, by party, of each statement that lists them. The rest is the collector's own.
     """
     nets: dict[str, Counter[str]] = {}
     latest: dict[tuple[str, str], Entry] = {}
@@ -32,13 +37,16 @@ def pass_on(
     for subject, net in nets.items():
         billed = -sum(paise for paise in net.values() if paise < 0)
         collected = _collections(subject, [dues[party] for party, paise in net.items() if paise < 0])
-        for party in (party for party, paise in net.items() if paise > 0 and billed):
-            owed.setdefault(party, []).extend(_shares(calendar, latest[subject, party], net[party], billed, collected))
+        to_pass_on = (listed or {}).get(subject, net)
+        for party, paise in net.items():
+            if billed and (share := min(paise, to_pass_on.get(party, 0))) > 0:
+                owed.setdefault(party, []).extend(_shares(calendar, latest[subject, party], share, billed, collected))
     found = {}
     for party, shares in sorted(owed.items()):
         own = {subject for subject, net in nets.items() if net[party] > 0}
         # A payout passes money on, and so does a charge that is set off against the agency's share.
-        debits = (e for e in accounts[party] if e.amount_paise < 0 and e.kind != "interest" and e.subject not in own)
+        entries_now = without_returns(accounts[party], as_of)
+        debits = (e for e in entries_now if e.amount_paise < 0 and e.kind != "interest" and e.subject not in own)
         paid = [Entry(e.book, "receipt", e.date, party, -e.amount_paise) for e in debits]
         # The surcharge on delay is not booked, so no payout is meant for it.
         found[party] = calculate_dues(sorted([*shares, *paid], key=lambda entry: entry.date), as_of, interest_last=True)

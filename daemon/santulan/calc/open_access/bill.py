@@ -10,6 +10,8 @@ from typing import NamedTuple
 import polars as pl
 
 from santulan.blocks import Period
+from santulan.calc.fund.heads import OPEN_ACCESS_HEADS
+from santulan.calc.open_access.capacity import capacity_warnings
 from santulan.calc.open_access.surcharge import Surcharges
 from santulan.calc.transmission.bill import split_short_term
 from santulan.calc.transmission.flows import whole
@@ -18,20 +20,7 @@ from santulan.tables import Line, Table
 from santulan.units import Exact, nearest, rupees
 
 DEVIATION, RELIEF, TRANSMISSION = "deviation", "standby_relief", "transmission"
-HEADS = {
-    "energy": "Energy",
-    "wheeling": "Wheeling",
-    "surcharge": "Cross-subsidy surcharge",
-    TRANSMISSION: "Transmission",
-    "scheduling": "Scheduling and system operation",
-    DEVIATION: "Deviation",
-    "reactive": "Reactive energy",
-    "metering": "Metering",
-    "other": "Other",
-    "additional_surcharge": "Additional surcharge",
-    "standby": "Standby supply",
-    RELIEF: "Deviation on standby supply, made good",
-}
+HEADS = OPEN_ACCESS_HEADS
 
 
 class Usage(NamedTuple):
@@ -93,6 +82,7 @@ class Bills:
     gaps: list[str] = field(default_factory=list)
     packs: dict[str, str] = field(default_factory=dict)  # By licensee.
     credit_paise: int = 0  # The part of short-term transmission charges that is for the long-term users.
+    warnings: list[str] = field(default_factory=list)
 
     def add(self, rates: Surcharges, name: str, month: Period, days: Sequence[date], usage: Usage) -> None:
         """Bill a customer for days on which one file is in force."""
@@ -102,6 +92,8 @@ class Bills:
             Item(file.licensee, name, days[0], days[-1], *head) for head in _heads(rates, name, month, days, usage)
         ]
         self.items += items
+        carried_paise = sum(item.paise or 0 for item in items if item.head == TRANSMISSION)
+        self.warnings += capacity_warnings(rates, name, days, usage.schedule_wh, carried_paise)
         if usage.standby_wh and file.categories[customer.category].temporary_paise is None:
             self.gaps.append(f"{name} took standby supply: give categories.{customer.category} a temporary_paise")
         lacking = {
@@ -115,8 +107,7 @@ class Bills:
             self.gaps.append(f"{name} lacks its {cause} in some blocks from {days[0]} to {days[-1]}")
         if customer.term == "short":
             kept = rates.book.value(file.rules, "transmission.short_term_kept_percent", days[0])
-            charged = sum(item.paise or 0 for item in items if item.head == TRANSMISSION)
-            self.credit_paise += split_short_term(charged, kept)[1]
+            self.credit_paise += split_short_term(carried_paise, kept)[1]
 
     def lines(self) -> list[Line]:
         """The customer pays each head and its payee receives it. Deviation is booked by the weekly account alone."""
@@ -182,10 +173,14 @@ def bill_tables(month: Period, bills: Bills) -> list[Table]:
         by_customer.setdefault(item.customer, {}).setdefault(item.head, []).append(item.paise)
         if item.payee != item.licensee and item.head != DEVIATION:
             passed.setdefault((item.licensee, item.payee, item.head), []).append(item.paise)
-    return [_summary(month, by_customer), _workings(bills.items), _passed_on(passed, bills.credit_paise)]
+    return [
+        _summary(month, by_customer, bills.warnings),
+        _workings(bills.items),
+        _passed_on(passed, bills.credit_paise),
+    ]
 
 
-def _summary(month: Period, by_customer: Mapping[str, Mapping[str, list[int | None]]]) -> Table:
+def _summary(month: Period, by_customer: Mapping[str, Mapping[str, list[int | None]]], warnings: list[str]) -> Table:
     columns = {"customer": text("Customer"), **{f"{head}_rs": rs(title) for head, title in HEADS.items()}}
     columns |= {"total_rs": rs("Total"), "booked_rs": rs("On this statement")}
     rows = []
@@ -198,7 +193,13 @@ def _summary(month: Period, by_customer: Mapping[str, Mapping[str, list[int | No
         "Amounts are positive when the customer receives. Deviation, with any reactive charge at the state system, "
         "is paid on the weekly statements and is shown here to complete the bill."
     )
-    return sheet("open-access", f"Open-access bills, {month.label}", columns, rows, notes=[note])
+    return sheet(
+        "open-access",
+        f"Open-access bills, {month.label}",
+        columns,
+        rows,
+        notes=[note, *(f"Warning: {each}." for each in warnings)],
+    )
 
 
 def _workings(items: Sequence[Item]) -> Table:

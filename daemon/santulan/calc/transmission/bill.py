@@ -10,6 +10,7 @@ from itertools import groupby
 import polars as pl
 
 from santulan.blocks import BLOCKS_PER_HOUR, Period
+from santulan.calc.fund.heads import TRANSMISSION_HEADS
 from santulan.calc.transmission.peaks import demand_mw
 from santulan.calc.transmission.tariff import KW_PER_MW, Tariff, month_of
 from santulan.columns import WH_PER_KWH, count, day, figure, fraction_of, mwh, rs, sheet, text
@@ -18,15 +19,7 @@ from santulan.units import Exact, nearest, rupees, share
 
 CHARGE, SHORT_TERM, EXCESS, ADDITIONAL = "transmission", "short_term", "excess_demand", "additional"
 CREDIT, RECOVERY, KEPT = "short_term_credit", "recovery", "short_term_kept"
-HEADS = {
-    CHARGE: "Transmission charge",
-    SHORT_TERM: "Short-term use",
-    EXCESS: "Last month's excess demand",
-    ADDITIONAL: "Last month's additional charge",
-    CREDIT: "Short-term credit",
-    RECOVERY: "Recovery",
-    KEPT: "Short-term revenue kept",
-}
+HEADS = TRANSMISSION_HEADS
 Tariffs = Mapping[date, Tariff]  # The days under one tariff file hold the very same object.
 
 

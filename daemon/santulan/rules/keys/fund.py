@@ -77,7 +77,11 @@ KEYS: dict[str, Any] = {
     ),
     "deadline.audit": Deadline,
     "deadline.audit_submission": Deadline,
+    "deadline.committee": Deadline,
     "payment.due": Deadline,
+    "payment.due_from": Literal["billing", "receipt"],
+    "payment.due_delivery_days": Days,
+    "payment.short_fund": Literal["pro-rata", "any-order"],
     "payment.interest": Interest,
     "payment.grace": Grace,
     "payment.pass_on": Deadline,
@@ -92,4 +96,5 @@ KEYS: dict[str, Any] = {
     "payment.lc.draw": bool,
     "payment.lc.restore": Deadline,
     "payment.lc.notice_days": Days,
+    "payment.lc.tell_commission": bool,
 }

@@ -74,5 +74,6 @@ KEYS: dict[str, Any] = {
     "open_access.purchase_loss_percent": PurchaseLoss,
     "open_access.surcharge_fall": Fall,
     "open_access.billed_energy": Literal["schedule", "meter", "lesser"],
+    "open_access.minimum_mw": Annotated[Decimal, Field(ge=0, le=10_000, decimal_places=3)],
     "balance.part_week": Literal["next-month"],
 }
