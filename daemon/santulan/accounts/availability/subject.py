@@ -1,6 +1,7 @@
 """Declares the accounts, reports and other parts of the monthly energy account."""
 
 from santulan.accounts.availability import account, certificate, reports
+from santulan.accounts.availability.annexures import EnergyAnnexures
 from santulan.accounts.engine.statement_report import statement_report
 from santulan.accounts.engine.status_items import Timetable
 from santulan.accounts.engine.subject import (
@@ -25,4 +26,5 @@ SUBJECT = Subject(
     timetables={
         account.ENERGY.name: Timetable(lambda query, month: query.deadlines.after("monthly_account", month.last))
     },
+    annexures={account.ENERGY.name: EnergyAnnexures},
 )
