@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-import re
 from datetime import date
-from decimal import Decimal
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from santulan.calc.fund.amounts import typed_paise
 from santulan.cli.common import OnOption, open_site, output, parse_day, warn
+from santulan.errors import Refusal
 
 if TYPE_CHECKING:
     from santulan.calc.fund.ledger import Entry
@@ -36,14 +36,12 @@ ReasonOption = Annotated[str, typer.Option("--reason", help="For the record.")]
 LcOption = Annotated[str | None, typer.Option("--lc", help="Which LC, if the entity has several.")]
 StatementArgument = Annotated[str, typer.Argument(help="As in deviation/2025-07-28/R0.")]
 
-# Commas must group as in 12,34,567 or 1,234,567, so that a decimal comma is never read as a separator.
-_RUPEES = re.compile(r"[+-]?(\d{1,13}|\d{1,2}(,\d\d){0,4},\d{3}|\d{1,3}(,\d{3}){1,3})(\.\d{1,2})?")
-
 
 def _paise(text: str | None) -> int | None:
-    if text is not None and not _RUPEES.fullmatch(text.strip()):
-        raise typer.BadParameter(f"{text!r} is not an amount in rupees: write it like 1250000.50 or 12,50,000.50")
-    return None if text is None else int(Decimal(text.replace(",", "")) * 100)
+    try:
+        return None if text is None else typed_paise(text)
+    except Refusal as error:
+        raise typer.BadParameter(str(error)) from None
 
 
 def _day(text: str | None) -> date | None:
