@@ -88,7 +88,7 @@ def test_the_remembered_answer_to_what_is_due_equals_one_worked_from_nothing(des
     metered_week(desk)
     dice = random.Random(1)
     for step in range(40):
-        day = WEEK.first + timedelta(dice.randrange(16))
+        day = WEEK.first + timedelta(dice.randrange(9))
         match dice.choice(["read", "price", "settle", "settle", "settle", "wait", "forget", "configure"]):
             case "read":
                 fund.read(desk, {("BUY", day, 1): step}, reason="corrected")

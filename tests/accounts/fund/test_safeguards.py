@@ -232,7 +232,7 @@ def test_the_commission_is_told_of_each_entity_without_its_lc(desk):
         "G2,The LC is too small,600000.00",
     ]
     desk.load("lc-notices", "entity,date,reference", "BUY,2026-07-15,SLDC/12")
-    told, not_told = lines(desk, "lc", "detail")
+    not_told, told = lines(desk, "lc", "detail")
     assert "last told on 2026-07-15" in told and "report lc-notice" in not_told
 
 
