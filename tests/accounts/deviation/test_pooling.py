@@ -69,12 +69,15 @@ def test_the_agency_is_billed_and_each_generator_sees_its_share(desk):
     own, agency = ((pages / f"{file_stem(name)}.html").read_text() for name in ("B", "QCA"))
     assert "1,125.00" in own and "1,687.50" not in own
     assert "1,125.00" in agency and "1,687.50" in agency
+    assert not any("away from" in note for note in tables["generator-shares"].notes)
     assert not any(recompute_statements(desk.site).values())
 
     # A generator's corrected reading moves the shares, and leaves the agency's bill as it is.
     load(desk, "readings", READINGS, f"A,{DAY},1,1000000,0", reason="misread")
     assert shares(desk) == {"A": Decimal("-1406.25"), "B": Decimal("-1406.25")}
     assert issue(desk.site, DEVIATION, WEEK, date(2023, 6, 14)).statement.revision == 1
+    load(desk, "meters", "meter,point,role,polarity", "B,P-B,main,-1", reason="a slip")
+    assert any("10% away from" in note for note in report(desk.site, "generator-shares", WEEK)[0].notes)
 
 
 def test_a_share_by_capacity_needs_no_readings_but_a_share_by_energy_does(desk):

@@ -30,6 +30,8 @@ def weekly_notes(inputs: Frames, book: RuleBook) -> list[str]:
             "Wind and solar pay the daily-limit charge of clause (ix), because deviation.daily_limit.exempt_classes "
             f"does not exempt them: {_names(renewable['entity'])}."
         )
+    if "agencies" in inputs and (stations := inputs["agencies"].join(inputs["days"], on=["entity", "date"])).height:
+        notes.append(f"These pooling stations are billed to their coordinating agency: {_names(stations['entity'])}.")
     return notes + source_notes(inputs)
 
 

@@ -22,6 +22,8 @@ RATE_WEIGHT_KEY = "pooling.reference_rate_by"
 AGENCIES, GENERATOR_SHARES = "agencies", "generator-shares"
 # The block number under which a day's charges that belong to no one block are shared.
 WHOLE_DAY = 0
+# Generators whose energy is this far from their station's get a caution. Losses within a station are far smaller.
+_BALANCE_PERCENT = 10
 _DAY = ["station", "date"]
 _BLOCK = [*_DAY, "block"]
 _SIGN = "Rupees are positive when the entity receives."
@@ -60,7 +62,7 @@ def settle_pooling(inputs: Mapping[str, pl.DataFrame], book: RuleBook) -> Pooled
     if "generators" in inputs:
         shares = share_charges(days, inputs["station_charges"], inputs["generators"], book)
         shares = shares.join(agencies.rename({"entity": "station"}), on=_DAY, how="left", maintain_order="left")
-        tables.append(_shares_table(shares))
+        tables.append(_shares_table(shares, list(_unbalanced(days, inputs["generators"]))))
         gaps += _unshared(shares)
         frames[GENERATOR_SHARES] = shares
     return Pooled(by_billed_party(days, agencies), tables, gaps, frames)
@@ -129,6 +131,20 @@ def _unshared(shares: pl.DataFrame) -> Iterator[str]:
         yield f"{generator} {day}: {cause}, so the charge of {station} cannot be shared by actual energy"
 
 
+def _unbalanced(days: pl.DataFrame, generators: pl.DataFrame) -> Iterator[str]:
+    """A reversed point, a wrong ratio or a generator that was left out moves the shares, but not the station's bill."""
+    actual = pl.col("actual_wh")
+    sums = generators.group_by(_DAY).agg(generators_wh=pl.when(actual.null_count() == 0).then(actual.sum()))
+    both = sums.drop_nulls().join(days.filter(unpriced_blocks=0), left_on=_DAY, right_on=["entity", "date"])
+    weeks = both.group_by("station").agg(pl.col("generators_wh", "actual_wh").sum())
+    apart = weeks.filter((pl.col("generators_wh") - actual).abs() * 100 > actual.abs() * _BALANCE_PERCENT)
+    for station in apart["station"].sort():
+        yield (
+            f"The energy of the generators of {station} is more than {_BALANCE_PERCENT}% away from the station's own: "
+            "check their meters, and that none is left out."
+        )
+
+
 def _agencies_table(days: pl.DataFrame, agencies: pl.DataFrame) -> Table:
     """A row for each station of each agency."""
     billed = days.join(agencies, on=["entity", "date"])
@@ -142,7 +158,7 @@ def _agencies_table(days: pl.DataFrame, agencies: pl.DataFrame) -> Table:
     return Table(AGENCIES, "Billed to coordinating agencies", rows, {"entity": "Agency"}, list(amounts), notes=notes)
 
 
-def _shares_table(shares: pl.DataFrame) -> Table:
+def _shares_table(shares: pl.DataFrame, cautions: list[str]) -> Table:
     """A row for each generator. A sum is missing if any part of it is."""
     in_blocks = pl.col("actual_wh").filter(pl.col("block") != WHOLE_DAY)
     sums = shares.group_by("station", "generator", "agency").agg(
@@ -158,7 +174,7 @@ def _shares_table(shares: pl.DataFrame) -> Table:
         share_rs=decimals("share_paise", 2),
     )
     headings = {"entity": "Generator", "station_rs": "The station's charge Rs", "share_rs": "Generator's share Rs"}
-    notes = [f"Each block's charge is shared on its own. The fund does not bill these shares. {_SIGN}"]
+    notes = [f"Each block's charge is shared on its own. The fund does not bill these shares. {_SIGN}", *cautions]
     return Table(
         GENERATOR_SHARES, "Generators' shares of pooling stations' charges", rows, headings, ["share_rs"], notes=notes
     )
