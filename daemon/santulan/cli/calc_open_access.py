@@ -150,6 +150,8 @@ def bill(
         if bills.gaps:
             raise Refusal(bills.gaps[0])
     show(bill_tables(period, bills), table, form, out)
+    for warning in bills.warnings:
+        warn(warning)
     optional = {"--standby-mwh": standby_mwh, "--reactive-mvarh": reactive_mvarh, "--deviation-rs": deviation_rs}
     if absent := [flag for flag, figure in optional.items() if figure is None]:
         warn(f"the total leaves out what was not given: {', '.join(absent)}. Give 0 where there was none")
