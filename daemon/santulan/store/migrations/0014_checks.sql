@@ -1,7 +1,7 @@
 -- Checks before issue.
 
--- The machine's login, the person who prepared the draft, and the reason for issuing in spite of open checks.
-alter table statements add login text, add preparer text, add accepted text;
+-- The person who prepared the draft, and the reason for issuing in spite of open checks.
+alter table statements add preparer text, add accepted text;
 
 -- The checks of each account's latest draft, for `status` and the metrics. It is derived.
 create table draft_checks (
