@@ -10,7 +10,8 @@ import polars as pl
 from santulan.accounts.deviation.corrections import CORRECTIONS
 from santulan.accounts.deviation.load import load_day
 from santulan.accounts.deviation.load_changed import patched_day
-from santulan.accounts.engine.account import Account, Frames, Result
+from santulan.accounts.deviation.load_corrections import LOAD_CORRECTIONS
+from santulan.accounts.engine.account import Account, Frames, NotApplicable, Result
 from santulan.accounts.metering.load import METERED
 from santulan.blocks import Period
 from santulan.calc.deviation.day import gaps, settle_day
@@ -19,7 +20,7 @@ from santulan.kinds.master import ENTITIES
 from santulan.kinds.pooling import POOLED_GENERATORS
 from santulan.rules.book import RuleBook
 from santulan.site import Site
-from santulan.store import derived, runs
+from santulan.store import derived, events, runs
 from santulan.store.database import Connection
 from santulan.tables import only
 
@@ -27,6 +28,7 @@ DEPENDS = (
     *METERED,
     *(kind.name for kind in (ENTITIES, SCHEDULES, FREQUENCY, PRICES, REGISTERS, REGIONAL_SIGN_CHANGE, GAMING)),
     POOLED_GENERATORS.name,
+    events.EVENTS,
 )
 
 
@@ -74,7 +76,12 @@ class SettledDay:
 
 
 def _load(site: Site, period: Period) -> Frames:
-    return patched_day(site, DAILY, period) or load_day(site, period)
+    try:
+        return patched_day(site, DAILY, period) or load_day(site, period)
+    except NotApplicable:  # The day's entities may have been withdrawn since it was last settled.
+        with site.database.transaction() as connection:
+            derived.save_entity_days(connection, period.first, pl.DataFrame(schema={"date": pl.Date}))
+        raise
 
 
 def _compute(inputs: Frames, book: RuleBook, period: Period) -> Result:
@@ -92,7 +99,7 @@ def entity_days(day: SettledDay) -> pl.DataFrame:
 
 
 def _publish(site: Site, connection: Connection, period: Period, inputs: Frames, result: Result) -> None:
-    if period.last < site.today():  # Today's rows are kept by `workflows.live`.
+    if period.last < site.today():  # Today's rows are kept by `live.refresh`.
         derived.save_entity_days(connection, period.first, entity_days(SettledDay(period.first, inputs, result.frames)))
 
 
@@ -105,7 +112,7 @@ DAILY = Account(
     _compute,
     saved=_publish,
     issued=False,
-    corrections=CORRECTIONS,
+    corrections=(*CORRECTIONS, *LOAD_CORRECTIONS),
     figures={
         runs.INPUT + "blocks": ("entity", "block", "schedule_wh", "actual_wh", "frequency_millihz"),
         runs.RESULT + "blocks": ("total_paise",),

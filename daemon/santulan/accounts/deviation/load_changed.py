@@ -5,36 +5,44 @@ from datetime import date
 
 import polars as pl
 
-from santulan.accounts.deviation.load import point_inputs, with_actuals
+from santulan.accounts.deviation.load import block_frequency, point_inputs, with_actuals
 from santulan.accounts.engine.account import Account, Frames
 from santulan.accounts.engine.settle import fingerprint
-from santulan.accounts.metering.load import changed_meters, load_master, metered_alone
+from santulan.accounts.metering.load import changed_meters, load_master, metered_alone, metered_day
 from santulan.accounts.metering.quality import FLAGGED
 from santulan.blocks import Period
 from santulan.calc.metering.dependencies import fed_by, points_behind
 from santulan.calc.metering.master import Master, on_day
 from santulan.kinds.master import SYSTEMS
 from santulan.site import Site
-from santulan.store import changes, runs
+from santulan.store import changes, events, runs
 from santulan.store.database import Connection
 
 
 def patched_day(site: Site, account: Account, period: Period) -> Frames | None:
-    """The very frames that `load_day` would give, or None if more has changed than some meters' readings."""
+    """Give the same frames as `load_day`, or None if more has changed than some meters' readings and events."""
     day = period.first
     with site.database.snapshot() as connection:
         mark = runs.settled(connection, account.name, period)
         if not (mark and mark.run_id and mark.fingerprint == fingerprint(site, account, period)):
             return None
-        meters = changed_meters(changes.between(connection, account.depends, day, day, mark.watermark))
-        if not meters:
+        since = changes.between(connection, account.depends, day, day, mark.watermark)
+        meters = changed_meters([change for change in since if change.kind != events.EVENTS])
+        if meters is None or not since:
             return None
         master = load_master(connection)
         changed = master.meters.filter(pl.col("meter").is_in(meters))
         if changed["frequency_reference"].any():  # Its frequency may price every entity.
             return None
         earlier = runs.frames(connection, mark.run_id, runs.INPUT)
-        return _metered_again(site, connection, master, day, earlier, changed["point"].to_list())
+        frames = _metered_again(site, connection, master, day, earlier, changed["point"].to_list())
+        # With no reference meter, every billed meter has a say in the frequency of the blocks that were not imported.
+        imported = earlier["blocks"]["frequency_source"].eq_missing("imported").all()
+        if meters and not imported and not on_day(master.meters, day)["frequency_reference"].any():
+            frequency = block_frequency(connection, metered_day(site, day, ["block", "reference_millihz"]), day)
+            by_row = frames["blocks"].select("block").join(frequency, on="block", how="left", maintain_order="left")
+            return {**frames, "blocks": frames["blocks"].with_columns(by_row)}
+        return frames
 
 
 def _metered_again(
@@ -48,7 +56,7 @@ def _metered_again(
     book = site.rule_book()
     fresh = point_inputs(connection, master, points, day, book)
     fresh["blocks"] = with_actuals(earlier["blocks"].filter(own), points, book)
-    # Drivers' flags are not in the log of changes, so they are taken afresh for every entity.
+    # Drivers' flags are cheap to load, so they are taken afresh for every entity.
     notes = pl.concat([earlier["quality"].filter(~(own | FLAGGED)), fresh.pop("quality").filter(own | FLAGGED)])
     spliced = {name: _splice_entities(earlier[name], rows, entities) for name, rows in fresh.items()}
     return {**earlier, **spliced, "quality": notes.sort(pl.all())}

@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 
 from santulan.accounts.engine.freshness import fingerprint_of, is_fresh
-from santulan.calc.metering.master import Master, succession
+from santulan.calc.metering.master import Master, on_day, succession
 from santulan.calc.metering.points import metered_points, with_formulae
 from santulan.kinds.inputs import READINGS, SCHEDULES
 from santulan.kinds.master import ENTITIES, METERS, POINTS
@@ -97,7 +97,9 @@ def _meter(site: Site, connection: Connection, master: Master, day: date, names:
     first = meter_ids(names, (pl.col("role") == order[0]) | pl.col("frequency_reference"))
     rows = readings.day_readings(connection, day, first)
     points = metered(names, rows)
-    short = points.filter(pl.col("gap").is_not_null())["point"].unique().to_list()
+    # A meter that was read for its frequency, or for a role that it has at another time, must not jump the order.
+    lesser = on_day(master.meters, day).filter(pl.col("role") != order[0])["meter_id"].implode()
+    short = points.filter(pl.col("gap").is_not_null() | pl.col("meter_id").is_in(lesser))["point"].unique().to_list()
     if others := meter_ids(short) - first:
         return _replace_points(
             points, metered(short, pl.concat([rows, readings.day_readings(connection, day, others)]))
