@@ -79,15 +79,17 @@ def settle(
     form: FormatOption = None,
     out: OutOption = None,
 ) -> None:
-    """Compute a period's accounts. An incomplete one is kept as a draft, with a warning."""
+    """Compute a period's accounts. A draft's gaps and open checks are listed as warnings."""
     from santulan.accounts.deviation.weekly import under_other_rules
     from santulan.accounts.engine.documents import open_document
+    from santulan.cli.checks import CheckWarnings
+    from santulan.workflows.checks import run_checks
     from santulan.workflows.reports import summary
 
     period = one_period(day=day, week=week, month=month)
     if rules and month:
         raise typer.BadParameter("--rules goes with --day or --week")
-    tables = []
+    tables, warnings = [], CheckWarnings()
     with open_site(context) as site:
 
         def step(each: Account) -> None:
@@ -95,6 +97,10 @@ def settle(
                 document = open_document(site, each, period)
             tables.extend(summary(site, document))
             _warn_of_gaps(f"the {each.name} account of {period}", document.run.gaps)
+            if each.issued and not document.statement:
+                with show_progress(f"Checking the {each.name} account"):
+                    found = run_checks(site, each, document.run, quick=True)
+                warnings.show(each, period, found)
 
         try:
             if rules:
@@ -117,18 +123,25 @@ def issue(
     files: Annotated[bool, typer.Option(help="Write the statement's pages and workbooks now.")] = True,
     form: FormatOption = None,
     out: OutOption = None,
+    strict: Annotated[bool, typer.Option("--strict", help="Issue nothing, and exit 1, while a check is open.")] = False,
+    accept: Annotated[
+        str | None,
+        typer.Option(metavar="REASON", help="Issue in spite of open checks. The statement prints the reason."),
+    ] = None,
 ) -> None:
-    """Issue a settled period's statements, or their revisions, and book them."""
+    """Check a settled period's statements, or their revisions, then issue and book them."""
     from santulan.accounts.engine.documents import open_document
+    from santulan.cli.checks import CheckedIssue
     from santulan.workflows import issue as issuing
     from santulan.workflows.publish import publish as write_files
 
     period, issued_on = one_period(week=week, month=month), parse_day(on) if on else None
     done: list[tuple[issuing.Issued, Path | None]] = []
     with open_site(context) as site:
+        checked = CheckedIssue(site, strict, accept)
 
         def step(each: Account) -> None:
-            issued = issuing.issue(site, each, period, issued_on)
+            issued = checked.issue(each, period, issued_on)
             done.append((issued, None))  # It stands even if its files cannot be written.
             if files:
                 with show_progress("Writing the statement's files"):

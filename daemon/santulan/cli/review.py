@@ -1,6 +1,7 @@
-"""Commands with which an operator reviews meter data: approve, reject and dismiss."""
+"""Commands with which an operator reviews meter data: approve, reject, dismiss and estimate."""
 
 import re
+from enum import StrEnum
 from typing import Annotated
 
 import typer
@@ -21,6 +22,11 @@ BlocksOption = Annotated[
     str | None, typer.Option("--blocks", metavar="5-9,12", help="Default: the blocks that await a decision.")
 ]
 ReasonOption = Annotated[str, typer.Option("--reason", help="Why. It is kept, with your name.")]
+
+
+class Source(StrEnum):
+    SCHEDULE = "schedule"
+    LAST_WEEK = "last-week"
 
 
 def parse_blocks(text: str | None) -> set[int] | None:
@@ -66,13 +72,35 @@ def dismiss(
 ) -> None:
     """Take findings off the list. No reading and no bill changes."""
     from santulan.accounts.metering import review
+    from santulan.workflows.checks import recheck_drafts
 
     period, chosen = one_period(day=day, week=week, month=month), parse_blocks(blocks)
     with open_site(context) as site:
         emit([review.dismiss(site, period, reason, subject=subject, check=check, blocks=chosen)], form)
+        recheck_drafts(site, period)
+
+
+def estimate(
+    context: typer.Context,
+    meter: str,
+    day: Annotated[str, typer.Option("--day", metavar="2025-07-28")],
+    source: Annotated[Source, typer.Option("--from", help="The entity's schedule, or the same blocks a week before.")],
+    blocks: Annotated[
+        str | None, typer.Option("--blocks", metavar="5-9,12", help="Default: the blocks that cannot be billed.")
+    ] = None,
+    reason: Annotated[str | None, typer.Option("--reason", help="Why. It is printed on the statement.")] = None,
+    form: FormatOption = None,
+) -> None:
+    """Estimate a dead meter's blocks. They are billed once they are approved."""
+    from santulan.accounts.metering.estimates import estimate as estimate_blocks
+
+    on, chosen = parse_day(day), parse_blocks(blocks)
+    with open_site(context) as site:
+        emit([estimate_blocks(site, meter, on, source.value, chosen, reason)], form)
 
 
 def register(app: typer.Typer) -> None:
     app.command("approve", help="Let a meter's estimated or outsize blocks be billed.")(decide)
     app.command("reject", help="Keep a meter's blocks out of the bill, so that the next meter stands in.")(decide)
     app.command()(dismiss)
+    app.command()(estimate)

@@ -45,11 +45,15 @@ def marks(connection: Connection) -> dict[date, Mark]:
 
 
 def intake_counts(connection: Connection) -> dict[date, dict[str, int]]:
-    """How many events, rejected messages and conflicts of each kind a day has. The log of changes omits these."""
+    """For each day, numbers that change with its events, rejected messages and conflicts of each kind.
+
+    Events and conflicts are only added to, so they are counted. Rejected messages come and go, so they are hashed.
+    """
     query = sql.SQL(
         """
         select (at at time zone {zone})::date, 'events', count(*) from meter_events group by 1
-        union all select (received_at at time zone {zone})::date, 'rejected', count(*) from rejected group by 1
+        union all select (received_at at time zone {zone})::date, 'rejected',
+            sum(hashtext(rejected_id || ' ' || extract(epoch from received_at))) from rejected group by 1
         union all select {day}, kind, count(*) from conflicts group by 1, 2
         order by 1, 2
         """
@@ -124,6 +128,18 @@ def findings(connection: Connection, period: Period, entity: str | None = None) 
         " and ({entity}::text is null or {entity} = any(entities) or (point is null and entities = '{{}}'))"
     ).format(identifiers(_FINDING), period.first.replace(day=1), period.last, period.start, entity=entity)
     return read_frame(connection, query, None, _FINDING).rename({"check_name": "check"})
+
+
+def open_billed(connection: Connection, period: Period) -> pl.DataFrame:
+    """The open findings that overlap the period and put a doubtful value in a bill, with their `entities`."""
+    query = """
+        select check_name, subject, date, stake_wh, detail, action, to_json(entities) from open_findings
+        where impact = 'billed' and date between %s and %s and ends_at > %s
+    """
+    schema: Schema = {"check": pl.String, "subject": pl.String, "date": pl.Date, "stake_wh": pl.Int64}
+    texts = dict.fromkeys(("detail", "action", "entities"), pl.String)
+    rows = read_frame(connection, query, [period.first.replace(day=1), period.last, period.start], {**schema, **texts})
+    return rows.with_columns(pl.col("entities").str.json_decode(pl.List(pl.String)))
 
 
 def dismiss(connection: Connection, found: pl.DataFrame, origin: Origin) -> None:

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Self
 
 from santulan.accounts.engine.freshness import fingerprint_of, is_fresh
@@ -16,6 +17,7 @@ from santulan.errors import Refusal
 from santulan.kinds import KINDS
 from santulan.kinds.inputs import FREQUENCY, READINGS, REGISTERS, SCHEDULES
 from santulan.kinds.master import ENTITIES
+from santulan.settings import site_packs
 from santulan.site import Site
 from santulan.store import changes
 from santulan.store import findings as stored
@@ -54,13 +56,18 @@ class _Progress:
             arrived = changes.watermark(connection), changes.changed_ranges(connection)
             return cls(site, *arrived, stored.marks(connection), stored.intake_counts(connection))
 
+    @cached_property
+    def packs(self) -> str:
+        """A site pack may say whether one of its classes draws or injects."""
+        return fingerprint_of(site_packs(self.site.home))
+
     def days_with(self, kind: str) -> set[date]:
         return {touch.first_day for touch in self.touches if touch.kind == kind}
 
     def mark(self, day: date) -> stored.Mark:
         settings = self.site.settings
         terms = settings.metering, settings.validation, due_block(self.site, day), self.intake.get(day)
-        return stored.Mark(self.watermark, fingerprint_of(*terms))
+        return stored.Mark(self.watermark, fingerprint_of(*terms, self.packs))
 
     def stale(self, days: Iterable[date], *, unhurried: date | None = None) -> list[date]:
         """Oldest first. New readings alone do not make the `unhurried` day stale."""
@@ -68,6 +75,10 @@ class _Progress:
         oldest = min((mark.watermark for mark in self.marks.values()), default=0)
         recent = [touch for touch in self.touches if touch.seq > oldest]
         return [day for day in sorted(days) if day <= today and self._is_stale(day, recent, day == unhurried)]
+
+    def stale_around(self, period: Period) -> list[date]:
+        first, last = period.first.replace(day=1), Period.of("month", period.last).last
+        return self.stale({day for day in self.days_with(READINGS.name) if first <= day <= last} | set(period.days))
 
     def _is_stale(self, day: date, touches: list[changes.ChangedRange], unhurried: bool) -> bool:
         mark, fingerprint = self.marks.get(day), self.mark(day).fingerprint
@@ -120,10 +131,13 @@ def _watched_days(progress: _Progress) -> Collection[date]:
 def refresh(site: Site, period: Period) -> None:
     """Bring the period's findings up to date, with the rest of its months for the comparison of main and check."""
     progress = _Progress.read(site)
-    first, last = period.first.replace(day=1), Period.of("month", period.last).last
-    months = {day for day in progress.days_with(READINGS.name) if first <= day <= last}
-    for day in progress.stale(months | set(period.days)):
+    for day in progress.stale_around(period):
         _validate(site, day, progress.mark(day))
+
+
+def stale_days(site: Site, period: Period) -> list[date]:
+    """The days that `refresh` would validate."""
+    return _Progress.read(site).stale_around(period)
 
 
 def findings(site: Site, period: Period, entity: str | None = None) -> list[Table]:

@@ -35,3 +35,7 @@ class Check:
 def count_days(days: Collection[date]) -> str:
     """Begin a sentence about several days, of which the worst is then described."""
     return f"On {len(days)} days. " if len(days) > 1 else ""
+
+
+def worth_paise(energy_wh: int, rate_millipaise: int | None) -> int | None:
+    return None if rate_millipaise is None else energy_wh * rate_millipaise // 10**6
