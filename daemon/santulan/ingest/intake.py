@@ -85,7 +85,10 @@ class Intake:
                     screened.events += _note_last_seen(connection, driver, screened.heard, counted.seen_at, known)
                 if screened.events:
                     events.save_events(
-                        connection, [e._replace(detail=ingest.storable(e.detail)) for e in screened.events]
+                        connection,
+                        [e._replace(detail=ingest.storable(e.detail)) for e in screened.events],
+                        journal,
+                        origin,
                     )
                 _save_registers(journal, stream, known, origin)
                 if rejections := screened.rejections + advanced.rejections + counted.rejections:
