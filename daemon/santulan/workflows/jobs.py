@@ -16,6 +16,8 @@ from santulan.store import runs
 from santulan.store.database import DatabaseUnavailable, try_lock
 from santulan.store.status import first_day_of_books, note_refusal
 from santulan.workflows.accounts import accounts_of
+from santulan.workflows.checks import current_checks
+from santulan.workflows.checks_report import list_checks
 from santulan.workflows.issue import issue
 from santulan.workflows.jobs_due import unsettled_periods
 from santulan.workflows.subjects import SUBJECTS
@@ -33,6 +35,7 @@ class Outcome:
     settled: list[str] = field(default_factory=list)
     issued: list[str] = field(default_factory=list)
     failed: list[str] = field(default_factory=list)
+    refused: set[tuple[str, Period]] = field(default_factory=set)
 
 
 def timetable(account: Account) -> Timetable:
@@ -57,6 +60,7 @@ def run_job(site: Site, span: Span, stopping: Callable[[], bool] = lambda: False
             return Outcome(ran=False)
         outcome = Outcome()
         _each(site, due(site, span), _settle, outcome, stopping)
+        _each(site, issuable(site, span), _check, outcome, stopping)
         if site.settings.site.automatic_issue:
             _each(site, _in_the_books(site, issuable(site, span)), _issue, outcome, stopping)
         if span == "day":
@@ -96,6 +100,7 @@ def _each(
             raise
         except Exception as error:
             outcome.failed.append(f"{account.name} {period.label}: {error}")
+            outcome.refused.add((account.name, period))
             log.error("%s", outcome.failed[-1], exc_info=not isinstance(error, Refusal))
             with site.database.transaction() as connection:
                 note_refusal(connection, account.name, period, str(error), site.now())
@@ -107,11 +112,21 @@ def _settle(site: Site, account: Account, period: Period, outcome: Outcome) -> N
     log.info("settled %s%s", outcome.settled[-1], f" as a draft with {len(run.gaps)} gaps" if run.gaps else "")
 
 
+def _check(site: Site, account: Account, period: Period, outcome: Outcome) -> None:
+    """Keep a draft's checks up to date for `status` and the metrics."""
+    if (account.name, period) not in outcome.refused:
+        current_checks(site, account, settle(site, account, period))
+
+
 def _issue(site: Site, account: Account, period: Period, outcome: Outcome) -> None:
     run = settle(site, account, period)
     if run.gaps or is_nil(site, run):  # One lost line of the settings must not take back years of bills.
         return
+    if site.settings.site.strict_issue and any(check.open for check in current_checks(site, account, run)):
+        return  # It waits for an officer, and `status` and the metrics say so.
     issued = issue(site, account, period)
+    if any(check.open for check in issued.checks):
+        log.warning("%s", list_checks(issued.statement.number, issued.checks))
     if issued.new:
         outcome.issued.append(issued.statement.number)
         log.info("issued %s", issued.statement.number)
