@@ -81,7 +81,7 @@ def _not_within(hits: pl.DataFrame, wider: pl.DataFrame) -> pl.DataFrame:
 def held(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
     """Readings that are stored but may not be billed."""
     rows = (
-        blocks.filter(pl.col("held").is_not_null())
+        blocks.filter(pl.col("held").is_not_null(), pl.col("doubt").is_null())  # `intake` reports the doubted ones.
         .join(day.points.select(*_KEY, "gap"), on=_KEY)
         .with_columns(subject="meter", impact=_IMPACT, stake_wh=_GROSS)
     )
