@@ -13,6 +13,7 @@ import pytest
 
 from santulan_simulators.bench import Bench
 from santulan_simulators.clock import Clock
+from santulan_simulators.dlms.faults import PASSWORD
 from santulan_simulators.sheets import write_bare_site
 from santulan_simulators.source import BLOCK
 from santulan_simulators.state import State
@@ -35,8 +36,8 @@ class Field:
         self.postgres, self.broker, self.url = postgres, broker, url
 
     async def flow(self):
-        for _ in range(4):
-            self.bench.clock.move_to(self.bench.clock.now() + BLOCKS_A_BLOW // 8 * BLOCK)
+        for thirds in (1, 1, -1, 0):  # The clock stops inside blocks, so a blow can part their 5-minute records.
+            self.bench.clock.move_to(self.bench.clock.now() + BLOCKS_A_BLOW // 8 * BLOCK + thirds * BLOCK / 3)
             await asyncio.sleep(self.chance.uniform(0, 0.08))
 
     async def kill_daemon(self):
@@ -84,19 +85,29 @@ KINDS = (
 
 @pytest.mark.timeout(300 + 30 * BLOWS)
 async def test_no_block_is_lost_doubled_or_altered(tmp_path):
+    """The meters take Modbus, MQTT and DLMS in turn, and two of each kind have 5-minute records."""
     chance = random.Random(SEED)
     blows = chance.sample([KINDS[n % len(KINDS)] for n in range(BLOWS)], BLOWS)
-    state = State(date(2025, 7, 28), BLOWS * BLOCKS_A_BLOW // 96 + 1, SEED)
+    state = State(date(2025, 7, 28), BLOWS * (BLOCKS_A_BLOW + 1) // 96 + 1, SEED)
     clock, whole = Clock(state.start, 0), recorded(state, state.meter_names)
     with (
         own_postgres() as postgres,
         Mosquitto(tmp_path / "broker") as broker,
         open_desk(tmp_path, postgres.url) as desk,
     ):
-        desk.configure(quick_settings(broker.url))
-        async with Bench(state, clock, state.meter_names, mqtt_url=broker.url, blocks_per_message=2) as bench:
+        desk.configure(quick_settings(broker.url) + "[dlms]\npoll_seconds = 0.2\n")
+        async with Bench(
+            state,
+            clock,
+            state.meter_names,
+            mqtt_url=broker.url,
+            blocks_per_message=2,
+            meters_per_gateway=4,
+            in_turn=("modbus", "mqtt", "dlms"),
+            record_minutes=dict.fromkeys(state.meter_names[:6], 5),
+        ) as bench:
             load_files(desk.site, write_bare_site(tmp_path, bench.connections))
-            with Command(tmp_path) as daemon:
+            with Command(tmp_path, SANTULAN_DLMS_PASSWORD=PASSWORD) as daemon:
                 field = Field(chance, bench, daemon, postgres, broker, desk.url)
                 for blow in blows:
                     await daemon.answers()
@@ -107,5 +118,5 @@ async def test_no_block_is_lost_doubled_or_altered(tmp_path):
                 assert await daemon.terminate() == 0
         assert stored(desk.url) == whole
         assert [count(desk.url, table) for table in ("conflicts", "rejected", "corrections")] == [0, 0, 0]
-    assert "Traceback" not in daemon.log, daemon.log
+    assert "Traceback" not in daemon.log and PASSWORD not in daemon.log, daemon.log
     print(f"{len(whole)} readings of {len(state.meter_names)} meters after", dict(Counter(b.__name__ for b in blows)))

@@ -94,7 +94,8 @@ class BlockLog:
         wrong = wrong_lengths([row.stamp for row in found.rows], period)
         for row in found.rows:
             repeated = before is not None and before.stamp == row.stamp
-            if row.stamp <= latest and (row.stamp > position or (repeated and self._reopened)):
+            written_again = repeated and (self._reopened or row.stamp == position)
+            if row.stamp <= latest and (row.stamp > position or written_again):
                 earlier = before.cells if before and before.stamp == row.stamp - period else None
                 if past_boundary(row.stamp, period):
                     reason = f"{ist(row.stamp)} is not the end of a period of {period.seconds // 60} minutes"

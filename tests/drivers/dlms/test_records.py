@@ -131,6 +131,14 @@ async def test_a_clock_that_is_set_back_gives_both_records_of_a_stamp():
     assert bench.sink.kinds() == ["clock_offset", "repeated_stamp"]
 
 
+async def test_a_second_record_with_the_newest_stamp_is_handed_over():
+    async with rig(faults={"stamps": {at(2): at(1)}}) as bench:
+        await bench.poll(2)
+        await bench.poll(3)
+    assert bench.sink.readings == [*bench.truth([0, 1]), bench.truth([2])[0]._replace(start=at(1))]
+    assert bench.sink.kinds() == ["repeated_stamp"]
+
+
 async def test_a_clock_that_is_days_slow_loses_no_record():
     async with rig(faults={"clock_offset": timedelta(days=-3)}) as bench:
         await bench.poll(288 + 2)
