@@ -32,6 +32,8 @@ PACK = "wberc-2020"
 MONTH = Period.of("month", date(2025, 9, 1))
 WEEKS = [Period.of("week", MONTH.first + 7 * n * DAY) for n in range(4)]
 DEAD_METER, DRIFTING_METER, STUCK_METER = "AMBER-NORTH-M", "BERYL-220-M", "OPAL-132-M"
+FIVE_MINUTE_METER = "TOPAZ-220-M"
+DLMS_METERS = ("CORAL-132-M", "SLATE-220-M", FIVE_MINUTE_METER)
 _LC_PAISE = 10**8
 _SETTINGS = '[site]\nname = "Demonstration State Load Despatch Centre"\ntransmission_rules = "merc-2016"\n'
 
@@ -58,11 +60,12 @@ async def run(home: Path, seed: int, finish: Callable[[list[Table], str], Awaita
         Clock(state.start, 0),
         state.meter_names,
         mqtt_url=broker_url(home),
-        drivers={DRIFTING_METER: "modbus"},
+        drivers={DRIFTING_METER: "modbus", **dict.fromkeys(DLMS_METERS, "dlms")},
+        record_minutes={FIVE_MINUTE_METER: 5},
         faults=_FAULTS,
         publishing=False,
     )
-    step(f"Starting the database, {len(state.meters)} meters on Modbus and MQTT, and the daemon")
+    step(f"Starting the database, {len(state.meters)} meters on DLMS, Modbus and MQTT, and the daemon")
     async with staged(home, bench, lambda: _first_files(home / "inputs", state, bench)) as stage:
         story = _Story(stage, state, home / "inputs")
         for week in WEEKS:
