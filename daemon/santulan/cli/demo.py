@@ -8,14 +8,16 @@ import sys
 from collections.abc import Coroutine
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
 from santulan.cli.common import emit, home, output
+from santulan.kinds.protocols import DRIVERS
 
 if TYPE_CHECKING:
     from santulan.tables import Table
+    from santulan_simulators.bench import Driver
 
 DEFAULT_FOLDER = Path("santulan-demo")
 
@@ -26,6 +28,10 @@ def demo(
     classes: Annotated[Path | None, typer.Option(help="With --replay: a table of entity and class.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives another month.")] = 1,
     hold: Annotated[bool, typer.Option("--hold", help="Keep the daemon up afterwards, until Ctrl-C.")] = False,
+    driver: Annotated[
+        list[str] | None,
+        typer.Option(help="With --replay: modbus, mqtt or dlms; repeatable. Default: modbus and mqtt in turn."),
+    ] = None,
 ) -> None:
     """Run a simulated state, from meters on real sockets to issued statements.
 
@@ -35,8 +41,10 @@ def demo(
         raise typer.BadParameter("--replay and --classes go together")
     if replay and hold:
         raise typer.BadParameter("--hold goes with the simulated month, not with --replay")
+    if driver and not (replay and set(driver) <= set(DRIVERS)):
+        raise typer.BadParameter(f"--driver goes with --replay, and is one of {', '.join(DRIVERS)}")
     folder = (DEFAULT_FOLDER if home(context) == Path() else home(context)).absolute()
-    _run(_replay(folder, replay, classes) if replay and classes else _month(folder, seed, hold))
+    _run(_replay(folder, replay, classes, driver) if replay and classes else _month(folder, seed, hold))
 
 
 def _run(story: Coroutine[Any, Any, None]) -> None:
@@ -98,10 +106,12 @@ async def _month(folder: Path, seed: int, hold: bool) -> None:
     await month.run(folder, seed, finish)
 
 
-async def _replay(folder: Path, replay: Path, classes: Path) -> None:
+async def _replay(folder: Path, replay: Path, classes: Path, drivers: list[str] | None) -> None:
     from santulan.demo import real_week
+    from santulan_simulators.bench import USUAL_DRIVERS
 
-    table, week, differing = await real_week.run(folder, replay, classes)
+    in_turn = cast("list[Driver]", drivers) or USUAL_DRIVERS
+    table, week, differing = await real_week.run(folder, replay, classes, in_turn)
     emit([table])
     print(f"\nInput files: {_shown(folder / 'inputs')}")
     _next_steps(folder, f"report weekly --week {week.label}", f"publish --week {week.label}")
