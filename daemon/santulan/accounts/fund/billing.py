@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from santulan.accounts.fund.audited import refuse_audited
 from santulan.accounts.fund.load import Books, load_calendar
 from santulan.accounts.fund.tables import lc_table, money_table
 from santulan.calc.fund.calendar import Calendar
@@ -33,6 +34,7 @@ def book_statement(
 ) -> list[Table]:
     """Post what each party is to pay or receive, and return the tables that the statement carries about it."""
     stored.hold(connection)
+    refuse_audited(connection, ledger, statement.issued_on, site.today())
     calendar = load_calendar(site, connection)
     bills = stored.append(connection, _bills(calendar, ledger, statement, owed), site.actor, site.now())
     books = replace(Books.load(site, connection, statement.issued_on), calendar=calendar)
