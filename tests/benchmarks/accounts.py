@@ -3,9 +3,8 @@
 import tempfile
 from functools import partial
 from importlib.util import find_spec
-from itertools import count, islice
+from itertools import count
 from pathlib import Path
-from unittest.mock import patch
 
 import polars as pl
 
@@ -19,6 +18,9 @@ from santulan.workflows import publish
 from santulan.workflows.accounts import ACCOUNTS
 from santulan.workflows.importing import import_files
 from santulan.workflows.issue import issue
+from santulan.workflows.parties import Parties
+from santulan.workflows.party_files import front_page
+from santulan.workflows.statement_files import write_bills, write_state_files
 from tests.benchmarks.fleet import MONTH, WEEK, Fleet, as_written
 from tests.benchmarks.measuring import Figure, apart, command, medians, rate_ratio, time_ratio, timed
 
@@ -124,22 +126,28 @@ def _issue(home):
         return timed(issue, site, DEVIATION, WEEK)
 
 
-def _publish(home, entities):
-    """Only the first few entities get their pages."""
-    pages = publish._entity_pages
-    with Site.open(home) as site, patch.object(publish, "_entity_pages", lambda *of: islice(pages(*of), entities)):
-        return timed(publish.publish, site, open_document(site, DEVIATION, WEEK, 0))
+def _publish(home, part):
+    with Site.open(home) as site, tempfile.TemporaryDirectory() as folder:
+        return timed(part, site, open_document(site, DEVIATION, WEEK, 0), Path(folder))
+
+
+def _bills(site, document, folder):
+    write_bills(Parties(site, document), folder)
+
+
+def _state_files(site, document, folder):
+    parties = Parties(site, document)
+    write_state_files(parties, front_page(parties), folder)
 
 
 def publishing(bench):
-    """Once, since a week is issued only once. All its files would take many minutes, so they are extrapolated."""
-    state, some = bench.usual.fill(WEEK.days), bench.sized(25, 1)
+    """Each part is written once and in full, since a week is issued only once."""
+    state = bench.usual.fill(WEEK.days)
     settle(state.site, DEVIATION, WEEK)
     yield Figure("Issuing the week", str(apart(_issue, state.home)))
-    shared, sample = (apart(_publish, state.home, entities) for entities in (0, some))
-    each = (sample.seconds - shared.seconds) / some
-    yield Figure("Writing the whole state's files", str(shared))
-    yield Figure(
-        f"Writing an entity's files, from {some} of them",
-        f"{each:.3g} s, so about {(shared.seconds + each * state.fleet.entities) / 60:.1f} minutes for everything",
-    )
+    copy_out = partial(_psql, state.url, f"copy (select * {_within(WEEK)}) to stdout (format binary)")
+    (baseline,) = medians(bench.repeats, copy_out)
+    yield time_ratio(f"Writing {state.fleet.entities:,} bills", apart(_publish, state.home, _bills), baseline, 6)
+    own = apart(_publish, state.home, _state_files)
+    yield Figure("Writing the state's own files", str(own), "at most 600 MiB", own.peak_mib <= 600)
+    yield time_ratio("Writing every file", apart(_publish, state.home, publish.publish), baseline, 20)

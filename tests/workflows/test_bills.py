@@ -17,10 +17,11 @@ from santulan.errors import Refusal
 from santulan.output.pages import file_stem
 from santulan.output.pdf import bill_pdf
 from santulan.output.words import rupees_in_words
+from santulan.workflows import party_files
 from santulan.workflows.bill_report import bills_for
 from santulan.workflows.issue import issue
 from santulan.workflows.parties import Parties
-from santulan.workflows.publish import publish_missing
+from santulan.workflows.publish import publish, publish_missing
 from santulan.workflows.reports import report
 from tests.support.small_site import MONDAY, READINGS, WEEK, load_week
 
@@ -142,3 +143,18 @@ def test_long_texts_keep_a_bill_to_two_pages_and_a_letter_with_no_font_is_warned
 )
 def test_rupees_in_words(paise, words):
     assert rupees_in_words(paise) == f"Rupees {words} only"
+
+
+def test_other_processes_write_the_same_pages_and_their_failure_is_reported(billed, monkeypatch, tmp_path):
+    def pages(name):
+        folder = publish(billed.site, open_document(billed.site, DEVIATION, WEEK), tmp_path / name).parent
+        return {path.name: path.read_text() for path in folder.glob("entities/*.html")}
+
+    alone = pages("alone")
+    monkeypatch.setattr(party_files, "FEWEST_TO_SHARE", 1)
+    monkeypatch.setattr(party_files, "WORKERS", 2)
+    assert pages("shared") == alone and len(alone) == 2
+    (tmp_path / "blocked").mkdir()
+    (tmp_path / "blocked" / "entities").write_text("A file is in the folder's place.")
+    with pytest.raises(Refusal, match="could not be written: FileExistsError"):
+        pages("blocked")

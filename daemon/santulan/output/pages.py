@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
@@ -11,6 +10,7 @@ from pathlib import Path
 
 import jinja2
 import polars as pl
+from anyascii import anyascii
 from markupsafe import Markup
 
 from santulan.output.bill import Bill
@@ -54,9 +54,7 @@ class Page:
 
 def file_stem(name: str) -> str:
     """A name that is safe in a path and a URL, and differs for different names even where case is ignored."""
-    # Letters and vowel signs of any script are kept. Even 48 of four bytes each fit in a file's name.
-    kept = "".join(c if c.isalnum() or unicodedata.category(c) in ("Mn", "Mc") else "-" for c in name.lower())
-    readable = re.sub("-+", "-", kept).strip("-")[:48]
+    readable = re.sub(r"[^a-z0-9]+", "-", anyascii(name).lower()).strip("-")[:48]
     return f"{readable or 'entity'}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 

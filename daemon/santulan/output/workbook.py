@@ -2,11 +2,10 @@
 
 import re
 import textwrap
-from bisect import bisect_right
 from collections.abc import Sequence
 from datetime import date, datetime
 from decimal import Decimal
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +17,13 @@ from santulan.blocks import IST
 from santulan.errors import Refusal
 from santulan.output.bill import Bill
 from santulan.output.plain import for_people, total_row
+from santulan.output.sheet_rows import commas_in, number_format, write_rows
 from santulan.tables import Table
 
 SHEET_ROWS = 1_048_576
 _NAME_LENGTH = 31
 _WIDEST = 60
 _LINE_POINTS, _HEADING_POINTS, _TALLEST_POINTS = 15, 48, 409
-_COMMA_FROM = [10**digits for digits in range(3, 17, 2)]
 _BOXED = {"border": 1, "border_color": "#BBBBBB"}
 
 
@@ -58,18 +57,10 @@ def _sheet_name(name: str, taken: set[str]) -> str:
     return chosen
 
 
-def _number_format(commas: int, places: int) -> str:
-    """Indian grouping. A format cannot group by twos, so it spells out as many commas as a number needs."""
-    return "##\\," * commas + "##0" + ("." + "0" * places if places else "")
-
-
-def _commas(value: int | Decimal) -> int:
-    return bisect_right(_COMMA_FROM, abs(int(value)))
-
-
 class _Sheet:
     def __init__(self, sheet: Any, style: Any) -> None:
         self.sheet, self.style, self.row = sheet, style, 0
+        self.boxed = cache(partial(style, **_BOXED))
 
     def write(self, heading: Sequence[str], tables: Sequence[Table]) -> None:
         self.sheet.set_paper(9)  # A4
@@ -77,7 +68,8 @@ class _Sheet:
         self.sheet.fit_to_pages(1, 0)
         self.sheet.hide_gridlines(2)
         self.sheet.set_footer("&L&A&RPage &P of &N")
-        self.widths = [max(widths) for widths in zip(*map(_widths, tables), strict=False)]
+        totals = [total_row(table) for table in tables]
+        self.widths = [max(widths) for widths in zip(*map(_widths, tables, totals), strict=False)]
         for column, width in enumerate(self.widths):
             self.sheet.set_column(column, column, width)
         for line in heading:
@@ -87,8 +79,8 @@ class _Sheet:
         if all(table.rows.columns == tables[0].rows.columns for table in tables):
             self.sheet.repeat_rows(self.row + 1)
         breaks = []
-        for table in tables:
-            self._table(table)
+        for table, total in zip(tables, totals, strict=True):
+            self._table(table, total)
             self.row += 1
             breaks.append(self.row)
         self.sheet.set_h_pagebreaks(breaks[:-1])
@@ -147,13 +139,13 @@ class _Sheet:
         self._cell(0, text, **properties)
         self.row += 1
 
-    def _table(self, table: Table) -> None:
+    def _table(self, table: Table, total: list[Any] | None) -> None:
         self._text(table.title, bold=True, font_size=13)
         headings = [table.heading(name) for name in table.rows.columns]
         self.sheet.set_row(self.row, max(_HEADING_POINTS, self._height(headings)))
         self._cells(headings, bold=True, text_wrap=True, align="center", bg_color="#DDE5EE")
         self._body(table.rows)
-        if total := total_row(table):
+        if total:
             self._cells(total, bold=True, bg_color="#F2F2F2")
         for label, value in table.footer:
             self._cell(0, label)
@@ -163,30 +155,17 @@ class _Sheet:
             self._merged(0, note, italic=True)
 
     def _body(self, rows: pl.DataFrame) -> None:
-        """Numbers are nearly all of a workbook, so their styles are looked up once for each column."""
-        styles = [self._number_styles(column) if column.dtype.is_numeric() else None for column in rows.iter_columns()]
-        blank, wraps = self.style(text_wrap=True, **_BOXED), max(self.widths, default=0) > _WIDEST
-        for values in rows.iter_rows():
-            if wraps and (height := self._height(values)) > _LINE_POINTS:
-                self.sheet.set_row(self.row, height)
-            for column, (value, by_commas) in enumerate(zip(values, styles, strict=True)):
-                if value is None:
-                    self.sheet.write_blank(self.row, column, None, blank)
-                elif by_commas:
-                    self.sheet.write_number(self.row, column, value, by_commas[_commas(value)])
-                else:
-                    self._cell(column, value, text_wrap=True, **_BOXED)
-            self.row += 1
+        wraps = max(self.widths, default=0) > _WIDEST
+        needed = map(self._height, rows.iter_rows()) if wraps else ()
+        heights = [height if height > _LINE_POINTS else None for height in needed]
+        write_rows(self.sheet, self.row, rows, self.boxed, heights)
+        self.row += rows.height
 
     def _height(self, values: Sequence[Any]) -> int:
         """Of a row whose text wraps. Not every spreadsheet fits a row to its text on opening."""
         texts = ((value, width) for value, width in zip(values, self.widths, strict=False) if isinstance(value, str))
         lines = max((len(textwrap.wrap(text, width - 2)) for text, width in texts), default=1)
         return min(lines * _LINE_POINTS, _TALLEST_POINTS)
-
-    def _number_styles(self, column: pl.Series) -> list[Any]:
-        places = column.dtype.scale if isinstance(column.dtype, pl.Decimal) else 0
-        return [self.style(num_format=_number_format(n, places), **_BOXED) for n in range(len(_COMMA_FROM) + 1)]
 
     def _column_past(self, characters: int) -> int:
         """The first column that a label of this length does not run into, and at least the one for most labels."""
@@ -207,7 +186,8 @@ class _Sheet:
         if value is None:
             self.sheet.write_blank(*at, None, self.style(**properties))
         elif isinstance(value, int | Decimal) and not isinstance(value, bool):
-            shown = _number_format(_commas(value), len(f"{Decimal(value):f}".partition(".")[2]))
+            whole, _, fraction = f"{Decimal(value).copy_abs():f}".partition(".")
+            shown = number_format(commas_in(len(whole)), len(fraction))
             self.sheet.write_number(*at, value, self.style(num_format=shown, **properties))
         elif isinstance(value, datetime):
             local = value.astimezone(IST).replace(tzinfo=None)
@@ -218,9 +198,9 @@ class _Sheet:
             self.sheet.write_string(*at, for_people(value), self.style(**properties))
 
 
-def _widths(table: Table) -> list[int]:
+def _widths(table: Table, total: list[Any] | None) -> list[int]:
     """Wide enough for every number, since a spreadsheet hides one that does not fit."""
-    total = total_row(table) or [None] * table.rows.width
+    total = total or [None] * table.rows.width
     return [
         min(_WIDEST, max(9, _longest(column), len(for_people(summed)), *map(len, table.heading(column.name).split())))
         + 3

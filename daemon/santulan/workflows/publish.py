@@ -13,7 +13,8 @@ from santulan.store.database import lock
 from santulan.store.runs import Statement
 from santulan.tables import Table
 from santulan.workflows.accounts import ACCOUNTS
-from santulan.workflows.statement_files import INDEX, write_statement
+from santulan.workflows.party_files import INDEX
+from santulan.workflows.statement_files import write_statement
 
 STATEMENTS, DRAFTS = "statements", "drafts"
 _UNFINISHED = ".publishing"

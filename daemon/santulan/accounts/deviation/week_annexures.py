@@ -11,6 +11,7 @@ from santulan.accounts.deviation.charts import week_charts
 from santulan.accounts.deviation.daily import SettledDay
 from santulan.accounts.engine.annexures import Annexures, PartyAnnexures
 from santulan.accounts.engine.documents import Document
+from santulan.accounts.engine.settle import RULES
 from santulan.calc.deviation.day import settle_day
 from santulan.calc.deviation.pooling import GENERATOR_SHARES
 from santulan.rules.book import RuleBook, rules_table
@@ -25,6 +26,7 @@ class WeekAnnexures(Annexures):
     def __init__(self, site: Site, document: Document) -> None:
         super().__init__(site, document)
         self._used: dict[object, pl.DataFrame] = {}
+        self._last: tuple[str, list[SettledDay]] = "", []
         with site.database.connection() as connection:
             self._parts = runs.parts(connection, document.run.run_id)
 
@@ -42,20 +44,38 @@ class WeekAnnexures(Annexures):
         shares = [table.rows for table in tables if table.name == GENERATOR_SHARES]
         return [name for rows in shares for column in ("pooling_station", "entity") for name in rows[column]]
 
+    def _days_with(self, inputs: Sequence[str], results: Sequence[str]) -> list[SettledDay]:
+        """Load only some frames of each day, since a large state's week does not fit in little memory."""
+        with self.site.database.connection() as connection:
+
+            def frames(part: runs.Run, prefix: str, names: Sequence[str]) -> dict[str, pl.DataFrame]:
+                return {name: runs.frame(connection, part.run_id, prefix + name) for name in names}
+
+            return [
+                SettledDay(part.period.first, frames(part, runs.INPUT, inputs), frames(part, runs.RESULT, results))
+                for part in self._parts
+            ]
+
+    def _own_days(self, party: str) -> list[SettledDay]:
+        if self._last[0] != party:
+            self._last = party, [own for day in self._days if (own := day.of(party)).inputs["blocks"].height]
+        return self._last[1]
+
     def of_state(self) -> list[Table]:
-        return _by_day(self._days) if self._days else []
+        return _by_day(self._days_with([], ["days", "shares", RULES])) if self._parts else []
 
     def long_csv_files(self) -> Mapping[str, Iterable[Table]]:
-        return {"blocks": self._block_tables()} if self._days else {}
+        return {"blocks": self._block_tables()} if self._parts else {}
 
     def _block_tables(self) -> Iterator[Table]:
-        entities = pl.concat(day.results["days"]["entity"] for day in self._days).unique().sort()
+        days = [day.blocks for day in self._days_with(["blocks"], ["blocks"])]
+        entities = pl.concat(blocks["entity"].unique() for blocks in days).unique().sort()
         for first in range(0, len(entities), _ENTITIES_AT_ONCE):
             chosen = pl.col("entity").is_in(entities[first : first + _ENTITIES_AT_ONCE].implode())
-            yield reports.block_table(pl.concat((day.blocks.filter(chosen) for day in self._days), how="diagonal"), "")
+            yield reports.block_table(pl.concat((blocks.filter(chosen) for blocks in days), how="diagonal"), "")
 
     def of_party(self, party: str) -> PartyAnnexures:
-        days = [own for day in self._days if (own := day.of(party)).inputs["blocks"].height]
+        days = self._own_days(party)
         if not days:
             return PartyAnnexures()
         charts = week_charts(pl.concat((day.blocks for day in days), how="diagonal"))
@@ -63,7 +83,7 @@ class WeekAnnexures(Annexures):
 
     def rules_of(self, party: str, rules: pl.DataFrame) -> pl.DataFrame:
         """Price the entity's blocks alone, and see which rules are read. Entities of one sort share the answer."""
-        days, book = [day.of(party).inputs for day in self._days], RuleBook(self._packs)
+        days = [day.inputs for day in self._own_days(party)]
         if not days:
             return rules
         names = dict.fromkeys(name for day in days for name in day)
@@ -77,7 +97,7 @@ class WeekAnnexures(Annexures):
             party if party in rules["entity"] else None,
         )
         if sort not in self._used:
-            settle_day(own, book)
+            settle_day(own, book := RuleBook(self._packs))
             self._used[sort] = rules_table("", "", book.used()).rows
         return rules.join(self._used[sort], on=["pack", "key", "entity"], how="semi", nulls_equal=True)
 
