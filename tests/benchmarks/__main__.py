@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.benchmarks import accounts, collecting, endurance, history, measuring, pricing
+from tests.benchmarks import accounts, checks, collecting, endurance, history, measuring, pricing
 from tests.benchmarks.measuring import load_average
 from tests.benchmarks.rig import allow_many_sockets
 from tests.benchmarks.sites import Bench
@@ -22,6 +22,7 @@ CASES = {
     "price": pricing.price_command,
     "help": pricing.help_command,
     "settle": accounts.settling,
+    "checks": checks.checking,
     "tenfold": accounts.tenfold,
     "publish": accounts.publishing,
     "monthly": accounts.monthly,

@@ -6,7 +6,7 @@ from santulan.accounts.fund import subject as fund
 from santulan.accounts.metering import subject as metering
 from santulan.accounts.open_access import subject as open_access
 from santulan.accounts.transmission import subject as transmission
-from santulan.workflows import listings
+from santulan.workflows import checks_report, listings
 
 SUBJECTS = (
     metering.SUBJECT,
@@ -15,5 +15,6 @@ SUBJECTS = (
     availability.SUBJECT,
     transmission.SUBJECT,
     open_access.SUBJECT,
+    checks_report.SUBJECT,
     listings.SUBJECT,
 )

@@ -1,6 +1,6 @@
 """Declares the accounts, reports and other parts of the deviation account."""
 
-from santulan.accounts.deviation import gauges, pooling_reports, reports, status
+from santulan.accounts.deviation import checks, gauges, pooling_reports, reports, status
 from santulan.accounts.deviation.daily import DAILY, SettledDay
 from santulan.accounts.deviation.gaming import LATE_GAMING
 from santulan.accounts.deviation.week_annexures import WeekAnnexures
@@ -49,6 +49,7 @@ SUBJECT = Subject(
         *pooling_reports.REPORTS,
     ],
     annexures={DEVIATION.name: WeekAnnexures},
+    checks=checks.CHECKS,
     gauges={"entities": gauges.entity_gauges},
     status=[status.missing_readings],
     timetables=status.TIMETABLES,
