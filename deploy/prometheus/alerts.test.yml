@@ -160,6 +160,24 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'santulan_dlms_gateway_up{instance="a",gateway="wrapper://east:4059"}', values: 1x4 0x20}
+      - {series: 'santulan_modbus_meters_misconfigured{instance="a"}', values: 0x25}
+      - {series: 'santulan_dlms_meters_misconfigured{instance="a"}', values: 2x25}
+    alert_rule_test:
+      - {alertname: SantulanDlmsGatewayDown, eval_time: 19m}
+      - alertname: SantulanDlmsGatewayDown
+        eval_time: 21m
+        exp_alerts:
+          - exp_labels: {severity: warning, gateway: "wrapper://east:4059"}
+            exp_annotations: {summary: "The DLMS gateway wrapper://east:4059 cannot be reached."}
+      - alertname: SantulanMetersMisconfigured
+        eval_time: 6m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations: {summary: "Meters that a cannot poll, for a bad profile or unit: 2."}
+
+  - interval: 1m
+    input_series:
       - {series: 'santulan_modbus_meters_misconfigured{instance="a"}', values: 0x4 3x9}
     alert_rule_test:
       - {alertname: SantulanMetersMisconfigured, eval_time: 9m}

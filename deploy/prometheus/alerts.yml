@@ -88,8 +88,15 @@ groups:
         annotations:
           summary: "The Modbus gateway {{ $labels.gateway }} cannot be reached."
 
+      - alert: SantulanDlmsGatewayDown
+        expr: max by (gateway) (santulan_dlms_gateway_up) == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "The DLMS gateway {{ $labels.gateway }} cannot be reached."
+
       - alert: SantulanMetersMisconfigured
-        expr: santulan_modbus_meters_misconfigured > 0
+        expr: santulan_modbus_meters_misconfigured > 0 or santulan_dlms_meters_misconfigured > 0
         for: 5m
         labels: {severity: warning}
         annotations:
