@@ -296,6 +296,17 @@ tests:
 
   - interval: 1m
     input_series:
+      - {series: 'santulan_checks_open{instance="a",account="deviation",check="size"}', values: 2x70}
+    alert_rule_test:
+      - {alertname: SantulanChecksOpen, eval_time: 59m}
+      - alertname: SantulanChecksOpen
+        eval_time: 61m
+        exp_alerts:
+          - exp_labels: {severity: warning, account: deviation, check: size}
+            exp_annotations: {summary: "Open size checks on drafts of the deviation account: 2."}
+
+  - interval: 1m
+    input_series:
       - {series: 'santulan_entity_blocks_to_violation{instance="a",entity="AMBER"}', values: 3x14 2x14 1x14}
       - {series: 'santulan_entity_blocks_to_violation{instance="a",entity="BERYL"}', values: 5x44}
     alert_rule_test:

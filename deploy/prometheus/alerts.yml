@@ -165,6 +165,13 @@ groups:
         annotations:
           summary: "Unpriced blocks from {{ $labels.day }}: {{ $value }}. Their week cannot be issued."
 
+      - alert: SantulanChecksOpen
+        expr: max by (account, check) (santulan_checks_open) > 0
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "Open {{ $labels.check }} checks on drafts of the {{ $labels.account }} account: {{ $value }}."
+
       - alert: SantulanSignChangeDue
         # No delay: the entity can act only in the block that is running, or the next.
         expr: min by (entity) (santulan_entity_blocks_to_violation) <= 1
