@@ -57,7 +57,7 @@ def save(journal: Journal, rows: pl.DataFrame, origin: Origin) -> None:
         given,
     )
     detail = "several records start in one block, as with 5-minute records, but the meter's record_minutes is 15"
-    save_events(connection, [(meter, start, RECORD_LENGTH, detail) for meter, start in crowded.fetchall()])
+    save_events(connection, [(meter, start, RECORD_LENGTH, detail) for meter, start in crowded], journal, origin)
     blocks = rows.with_columns(**CALENDAR)
     days = {*blocks["date"].unique(), *days_beside(connection, blocks, sparse_only=False)}
     journal.add(change_id, READINGS.name, origin, [(day, day) for day in days], set(rows["meter"]))

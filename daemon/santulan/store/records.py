@@ -71,7 +71,7 @@ def save(journal: Journal, rows: pl.DataFrame, origin: Origin) -> Summed:
     inside = offered.join(mistaken, on=KEY, how="semi").select(*KEY, minute=5 * (pl.col("part") - 1))
     evidence.save(journal, named(inside), origin)
     incomplete = named(incomplete_blocks(known))
-    _report(connection, incomplete)
+    _report(journal, incomplete, origin)
     _prune(connection, touched)
     return Summed(counts, incomplete.join(touched, on=KEY, how="semi").select("meter", "date", "block"))
 
@@ -115,7 +115,7 @@ def _forget(connection: Connection, offered: pl.DataFrame) -> None:
     )
 
 
-def _report(connection: Connection, incomplete: pl.DataFrame) -> None:
+def _report(journal: Journal, incomplete: pl.DataFrame, origin: Origin) -> None:
     """Say why a block is missing, once the meter has gone on to the next."""
     too_long = "only one record comes in each block, as with 15- or 30-minute records, but 5 minutes were declared"
     told = incomplete.filter(pl.col("passed") | pl.col("too_long")).select(
@@ -126,8 +126,7 @@ def _report(connection: Connection, incomplete: pl.DataFrame) -> None:
         .then(pl.lit(too_long))
         .otherwise(pl.format(f"only {{}} of a block's {PARTS} records of 5 minutes came", "parts")),
     )
-    if told.height:
-        save_events(connection, told.rows())
+    save_events(journal.connection, told.rows(), journal, origin)
 
 
 def _prune(connection: Connection, touched: pl.DataFrame) -> None:
