@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.benchmarks import accounts, checks, collecting, endurance, history, measuring, pricing
+from tests.benchmarks import accounts, checks, collecting, dlms, endurance, history, measuring, pricing
 from tests.benchmarks.measuring import load_average
 from tests.benchmarks.rig import allow_many_sockets
 from tests.benchmarks.sites import Bench
@@ -16,6 +16,7 @@ from tests.support.database import TIMESCALE_URL, embedded_server, query
 CASES = {
     "modbus": collecting.modbus,
     "dead": collecting.dead_meters,
+    "dlms": dlms.dlms,
     "mqtt": collecting.mqtt,
     "import": accounts.importing,
     "pricing": pricing.pricing,
