@@ -1,19 +1,21 @@
 """The current week on a site with a settled year behind it, against the same week on a new site."""
 
 from functools import partial
+from itertools import product
 
 import polars as pl
 import psycopg
 
 from santulan.accounts.deviation.daily import DEPENDS
 from santulan.accounts.deviation.weekly import DEVIATION
-from santulan.accounts.engine.settle import settle
+from santulan.accounts.engine.settle import fingerprint, settle
 from santulan.accounts.metering.load import METERED
-from santulan.blocks import BLOCK, DAY
+from santulan.blocks import BLOCK, DAY, Period
 from santulan.kinds.inputs import READINGS, SCHEDULES
 from santulan.site import Site
-from santulan.store import changes, inputs, monitoring, readings
+from santulan.store import changes, inputs, monitoring, readings, runs
 from santulan.workflows import jobs
+from santulan.workflows.accounts import accounts_of
 from tests.benchmarks.accounts import after_a_correction
 from tests.benchmarks.fleet import WEEK, Fleet
 from tests.benchmarks.measuring import Figure, apart, medians, time_ratio, timed
@@ -100,7 +102,7 @@ def history(bench):
         for state in (_fill(_fill(old, before), WEEK.days), _fill(new, WEEK.days)):
             _run_jobs(state, bench.sized(_SPANS, _SPANS[:1]))
         works = {
-            "Asking what is due": (lambda state: apart(_due, state.home), None),
+            "Asking what is due": (lambda state: apart(_due, state.home), 2),
             "Settling the week": (_from_cold, _MOST_SLOWING),
             "Settling it again after a correction": (after_a_correction, _MOST_SLOWING),
         }
@@ -109,3 +111,31 @@ def history(bench):
             yield time_ratio(f"{name}, {fleet.meters} meters, after {len(before)} days", *samples, most)
         for (name, pages), without in zip(_pages(old).items(), _pages(new).values(), strict=True):
             yield Figure(f"Pages read for {name}", f"{pages:,}; on the new site {without:,}")
+
+
+def _mark_as_settled(state, days):
+    """Leave the log of changes and the marks as a daemon would after these days, without their readings and runs."""
+    site, periods = state.site, {span: {Period.of(span, day) for day in days} for span in _SPANS}
+    with site.journal() as journal:
+        for kind in (READINGS.name, SCHEDULES.name, "frequency", "prices"):
+            journal.add(journal.next_id(), kind, site.origin("mqtt"), [(day, day) for day in days], None)
+    with site.database.transaction() as connection:
+        watermark = changes.watermark(connection)
+        for span in _SPANS:
+            for account, period in product(accounts_of(span), periods[span]):
+                terms = fingerprint(site, account, period)
+                mark = runs.Settled(account.name, period.first, None, "no run", watermark, terms, site.now())
+                runs.mark_settled(connection, mark)
+    state.sql("vacuum analyze")
+    return state
+
+
+def asking_what_is_due(bench):
+    """Only the marks and the log of changes bear on this, so ten years of them can be made in seconds."""
+    with bench.state(Fleet(20)) as new:
+        _mark_as_settled(new, WEEK.days)
+        for length in bench.sized((365, 3653), (14,)):
+            with bench.state(Fleet(20)) as old:
+                _mark_as_settled(old, [WEEK.last - back * DAY for back in range(length)])
+                samples = medians(bench.repeats, *(partial(apart, _due, state.home) for state in (old, new)))
+            yield time_ratio(f"Asking what is due after {length:,} days", *samples, 2)

@@ -7,7 +7,9 @@ import pytest
 
 from santulan.accounts.availability.account import ENERGY
 from santulan.accounts.availability.certificate import certificates
+from santulan.accounts.availability.checks import day_ahead_schedules
 from santulan.accounts.availability.reports import table_a
+from santulan.accounts.engine.checks import Draft
 from santulan.accounts.engine.settle import settle
 from santulan.blocks import Period
 from santulan.errors import Refusal
@@ -57,11 +59,12 @@ def test_a_station_without_its_day_ahead_schedule_is_warned_of(desk):
         run = settle(desk.site, ENERGY, MARCH)
         with desk.site.database.connection() as connection:
             tables = table_a(desk.site, DAY)[0], runs.tables(connection, run.run_id)[0]
-        return ["GEN has no day-ahead schedule" in " ".join(table.notes) for table in tables]
+        checks = [check.subject for check in day_ahead_schedules(desk.site, Draft(ENERGY, run))]
+        return ["GEN has no day-ahead schedule" in " ".join(table.notes) for table in tables], checks
 
-    assert warned() == [True, True]
+    assert warned() == ([True, True], ["GEN"])
     schedule(desk, 110, revision=0)
-    assert warned() == [False, False]
+    assert warned() == ([False, False], [])
     assert set(cells(table_a(desk.site, DAY)[0], "initial_mwh", "achieved")) == {"110.000000,0"}
 
 

@@ -5,7 +5,9 @@ from datetime import date
 import pytest
 from typer.testing import CliRunner
 
+from santulan.accounts.engine.checks import Draft
 from santulan.accounts.engine.settle import settle
+from santulan.accounts.open_access.account import capacity_checks
 from santulan.blocks import Period
 from santulan.cli.main import app
 from santulan.store import runs
@@ -42,7 +44,7 @@ other_rs_per_month = 300
 """
 
 
-def serve(desk, outage=range(1, 97), drawn=None):
+def serve(desk, outage=range(1, 97), drawn=None, mw=8):
     """The customer's source fails in the `outage` blocks of 31 March, and it goes on drawing 2 MWh a block."""
     fund.set_clock(desk, "2026-04-30")
     each = [block for day in DAYS for block in blocks(day)]
@@ -54,7 +56,7 @@ def serve(desk, outage=range(1, 97), drawn=None):
     desk.load("frequency", "date,block,frequency_hz", *(f"{d},{b},50" for d, b in each))
     desk.load("prices", "date,day_ahead_price", *(f"{day},300" for day in DAYS))
     fund.read(desk, {("MILL", d, b): 2 for d, b in each} | (drawn or {}))
-    (desk.home / "terms.toml").write_text(TERMS.format(first=DAYS[0], mw=8))
+    (desk.home / "terms.toml").write_text(TERMS.format(first=DAYS[0], mw=mw))
     import_files(desk.site, "open-access", [desk.home / "terms.toml"])
     run = settle(desk.site, ACCOUNT, MARCH)
     with desk.site.database.connection() as connection:
@@ -84,7 +86,9 @@ def test_a_day_on_standby_supply_costs_the_temporary_tariff_and_no_more(desk):
 def test_the_daily_charge_on_the_customers_own_deviation_stays_with_it(desk):
     # Standby: 48 blocks of 2 MWh, Rs 2,88,000. Its own over-drawal: 10 blocks of 1 MWh, Rs 30,000. Each bears 20%.
     drawn = {("MILL", DAYS[1], block): 3 for block in range(60, 70)}
-    assert serve(desk, range(1, 49), drawn) == ["-672000.00,-381600.00,345600.00"]
+    assert serve(desk, range(1, 49), drawn, mw=5) == ["-672000.00,-381600.00,345600.00"]
+    [check] = capacity_checks(desk.site, Draft(ACCOUNT, settle(desk.site, ACCOUNT, MARCH)))
+    assert "needs at least 6 MW" in check.detail  # 288 MWh in 48 hours.
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """Declares the accounts, reports and other parts of the monthly energy account."""
 
-from santulan.accounts.availability import account, certificate, reports
+from santulan.accounts.availability import account, certificate, checks, reports
 from santulan.accounts.availability.annexures import EnergyAnnexures
 from santulan.accounts.engine.statement_report import statement_report
 from santulan.accounts.engine.status_items import Timetable
@@ -23,6 +23,7 @@ SUBJECT = Subject(
             versioned=True,
         ),
     ],
+    checks=[checks.day_ahead_schedules],
     timetables={
         account.ENERGY.name: Timetable(lambda query, month: query.deadlines.after("monthly_account", month.last))
     },

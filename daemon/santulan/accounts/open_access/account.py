@@ -9,11 +9,13 @@ import polars as pl
 
 from santulan.accounts.deviation.daily import DAILY, DEPENDS
 from santulan.accounts.engine.account import Account, Frames, NotApplicable, Result
+from santulan.accounts.engine.checks import Draft
 from santulan.accounts.engine.corrections import Correction, NamedFrames
 from santulan.accounts.engine.settle import settle
 from santulan.accounts.metering.load import metered_day
 from santulan.accounts.transmission.load_files import each_file, files_in_force, months_in_force
 from santulan.blocks import Period
+from santulan.calc.checks.model import Check
 from santulan.calc.metering.entities import entity_ends
 from santulan.calc.open_access.bill import Bills, Usage, bill_tables, day_usage
 from santulan.calc.open_access.file import OpenAccessFile
@@ -28,6 +30,7 @@ from santulan.site import Site
 from santulan.store import runs
 
 _USAGE = {"entity": pl.String, "date": pl.Date, **dict.fromkeys(Usage._fields, pl.Int64)}
+_DOUBTS = {"customer": pl.String, "first": pl.Date, "last": pl.Date, "warning": pl.String}
 _REACTIVE = ["forward_varh", "reverse_varh"]
 
 
@@ -94,18 +97,32 @@ def _day(site: Site, day: date, customers: list[str]) -> pl.DataFrame:
 
 
 def _compute(inputs: Frames, book: RuleBook, month: Period) -> Result:
-    bills, billed = Bills(), Counter[tuple[str, date]]()
+    bills, billed, doubts = Bills(), Counter[tuple[str, date]](), []
     for file, name, days in _served(inputs["files"], month):
         rows = inputs["usage"].filter(pl.col("date").is_in(days), entity=name)
         usage = Usage(*rows.select(map(whole, Usage._fields)).row(0))
         if rows.height < len(days):
             bills.gaps.append(f"{name} is not a buyer on every day from {days[0]} to {days[-1]}: import entities")
             usage = Usage._make([None] * len(usage))
+        known = len(bills.warnings)
         bills.add(Surcharges(file, book, days[0]), name, month, days, usage)
+        doubts += [(name, days[0], days[-1], warning) for warning in bills.warnings[known:]]
         billed.update((name, day) for day in days)
     twice = sorted({name for (name, _), times in billed.items() if times > 1})
     bills.gaps += [f"{name} is in two licensees' files at once: end it in one of them with `to`" for name in twice]
-    return Result(bill_tables(month, bills), bills.lines(), bills.gaps)
+    frames = {"capacity_doubts": pl.DataFrame(doubts, _DOUBTS, orient="row")}
+    return Result(bill_tables(month, bills), bills.lines(), bills.gaps, frames)
+
+
+def capacity_checks(site: Site, draft: Draft) -> Iterator[Check]:
+    """Turn the bill's warnings on capacity into checks before issue."""
+    if draft.account.name != OPEN_ACCESS.name:
+        return
+    with site.database.connection() as connection:
+        doubts = runs.frames(connection, draft.run.run_id, runs.RESULT).get("capacity_doubts", pl.DataFrame())
+    for name, first, last, warning in doubts.iter_rows():
+        detail, _, action = warning.rpartition(": ")
+        yield Check("open-access-capacity", name, first, last, None, detail, action[0].upper() + action[1:], (name,))
 
 
 def _standby_relief_grew(before: NamedFrames, after: NamedFrames) -> bool:

@@ -3,6 +3,7 @@
 Regulation 3(ii) of the Balancing and Settlement Code. A figure that lacks an input stays null.
 """
 
+from datetime import date
 from fractions import Fraction
 
 import polars as pl
@@ -113,17 +114,21 @@ def _least_ratios(failures: pl.DataFrame, name: str) -> pl.DataFrame:
     return pl.DataFrame([(*day, *ratio.as_integer_ratio()) for day, ratio in least.items()], schema, orient="row")
 
 
-def without_day_ahead(rows: pl.DataFrame) -> list[str]:
-    """Warn of each generator whose initial schedule is a later revision than the one allotted ahead of the day."""
+def late_initial_schedules(rows: pl.DataFrame) -> list[tuple[str, int, date, date]]:
+    """Each generator with blocks that lack the day-ahead revision: how many, and their first and last days."""
     if "initial_revision" not in rows.columns:  # The inputs of release 0.1.0 do not say.
         return []
     late = rows.filter("generates", pl.col("initial_revision") > 0).group_by("entity", maintain_order=True)
-    found = late.agg(pl.len(), pl.col("date", "initial_revision").first())
+    return late.agg(pl.len(), first=pl.col("date").min(), last=pl.col("date").max()).rows()
+
+
+def without_day_ahead(rows: pl.DataFrame) -> list[str]:
+    """Warn of each generator whose initial schedule is a later revision than the one allotted ahead of the day."""
     return [
-        f"Warning: {entity} has no day-ahead schedule (revision 0) in {count} block{'s' * (count > 1)}, from {day}. "
-        f"A later revision ({revision}) is shown as its initial schedule, so the blocks that achieved it and the "
-        "reliability index may be wrong. Import revision 0 of its schedules."
-        for entity, count, day, revision in found.iter_rows()
+        f"Warning: {entity} has no day-ahead schedule (revision 0) in {count} block{'s' * (count > 1)}, from {first}. "
+        "A later revision is shown as its initial schedule, so the blocks that achieved it and the reliability index "
+        "may be wrong. Import revision 0 of its schedules."
+        for entity, count, first, _ in late_initial_schedules(rows)
     ]
 
 
