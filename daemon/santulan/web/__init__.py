@@ -1,0 +1,1 @@
+"""The desk: server-rendered pages and a read API over the workflows."""

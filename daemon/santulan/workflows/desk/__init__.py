@@ -1,0 +1,1 @@
+"""What the desk does beyond the commands: users, approvals, objections and mail."""
