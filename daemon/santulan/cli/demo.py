@@ -27,7 +27,7 @@ def demo(
     replay: Annotated[Path | None, typer.Option(metavar="ZIP", help="Serve this WRPC week from the meters.")] = None,
     classes: Annotated[Path | None, typer.Option(help="With --replay: a table of entity and class.")] = None,
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives another month.")] = 1,
-    hold: Annotated[bool, typer.Option("--hold", help="Keep the daemon up afterwards, until Ctrl-C.")] = False,
+    hold: Annotated[bool, typer.Option("--hold", help="Then serve the desk and the daemon, until Ctrl-C.")] = False,
     driver: Annotated[
         list[str] | None,
         typer.Option(help="With --replay: modbus, mqtt or dlms; repeatable. Default: modbus and mqtt in turn."),
@@ -100,8 +100,12 @@ async def _month(folder: Path, seed: int, hold: bool) -> None:
         week = month.WEEKS[-1].label
         _next_steps(folder, "explain OPAL 2025-09-25 25", f"report findings --week {week}", "status --on 2025-10-02")
         if hold:
-            print(f"The daemon is serving http://{address}/metrics until you press Ctrl-C.", flush=True)
-            await asyncio.Event().wait()
+            from santulan.web.demonstration import demo_desk
+
+            with demo_desk(folder) as log_ins:
+                print(log_ins)
+                print(f"The daemon is serving http://{address}/metrics until you press Ctrl-C.", flush=True)
+                await asyncio.Event().wait()
 
     await month.run(folder, seed, finish)
 

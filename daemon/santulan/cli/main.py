@@ -19,6 +19,8 @@ COMMAND_MODULES = (
     "exporting",
     "database",
     "daemon",
+    "serve",
+    "users",
     "simulate",
     "accounts",
     "reports",
