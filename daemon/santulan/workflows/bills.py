@@ -12,6 +12,7 @@ import polars as pl
 from santulan.accounts.engine.documents import Document
 from santulan.blocks import DAY
 from santulan.calc.fund.dues import Dues, calculate_dues
+from santulan.calc.fund.heads import head_name
 from santulan.calc.fund.ledger import Entry, by_party, entries_in_force
 from santulan.errors import Refusal
 from santulan.output.bill import Bill, Row, Section
@@ -132,7 +133,7 @@ class Bills:
 
     def _charges(self, heads: Counter[str], earlier: Counter[str], net: int | None) -> Section:
         document, total = self._document, heads.total()
-        rows = [Row(_head_name(head), _sides(paise)) for head, paise in heads.items()]
+        rows = [Row(head_name(head), _sides(paise)) for head, paise in heads.items()]
         if document.run.gaps:
             return Section("Charges so far", _SIDES, rows)
         rows.append(Row(f"Net for the {document.account.span}", _sides(total), total=True))
@@ -147,9 +148,7 @@ class Bills:
 
     def _changes(self, heads: Counter[str], earlier: Counter[str], tables: list[Table]) -> Section:
         changed = [head for head in {**earlier, **heads} if self._document.earlier and heads[head] != earlier[head]]
-        rows = [
-            Row(_head_name(h), [rupees(-n) for n in (earlier[h], heads[h], heads[h] - earlier[h])]) for h in changed
-        ]
+        rows = [Row(head_name(h), [rupees(-n) for n in (earlier[h], heads[h], heads[h] - earlier[h])]) for h in changed]
         # The reasons beside the party's own blocks are narrower than those of the whole statement, so they come first.
         given = [
             t.rows["reason"]
@@ -186,10 +185,6 @@ def _by_head(lines: list[Line]) -> Counter[str]:
     for line in lines:
         amounts[line.head] += line.amount_paise
     return amounts
-
-
-def _head_name(head: str) -> str:
-    return head.replace("_", " ").capitalize()
 
 
 def _sides(paise: int) -> tuple[Decimal | None, Decimal | None]:
