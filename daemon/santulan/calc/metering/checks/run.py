@@ -17,7 +17,7 @@ from santulan.kinds.master import SYSTEMS
 
 CHECKS = (
     *("gap", "no-meter", "formula", "estimate", "capacity", "rejected", "validity", "stuck", "polarity", "check"),
-    *("standby", "site-test", "register", "frequency", "clock", "event", "unusable", "conflict"),
+    *("standby", "site-test", "register", "frequency", "clock", "event", "unusable", "conflict", "record-length"),
 )
 COLUMNS = (
     *("date", "check", "subject", "point", "entities", "starts_at", "ends_at", "blocks", "impact", "stake_wh"),
