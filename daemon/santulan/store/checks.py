@@ -49,8 +49,9 @@ def checked_drafts(connection: Connection, run_id: int | None = None) -> list[Ch
 
 
 def _check(fields: dict[str, Any]) -> Check:
-    days: dict[str, Any] = {name: date.fromisoformat(fields[name]) for name in ("first_day", "last_day")}
-    return Check(**(fields | days | {"entities": tuple(fields["entities"])}))
+    fields |= {name: date.fromisoformat(fields[name]) for name in ("first_day", "last_day")}
+    fields["entities"] = tuple(fields["entities"])
+    return Check(**fields)
 
 
 def review_state(connection: Connection, first: date, last: date) -> tuple[Any, ...]:

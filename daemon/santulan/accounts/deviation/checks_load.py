@@ -10,7 +10,6 @@ import polars as pl
 from santulan.accounts.deviation.daily import DAILY
 from santulan.accounts.deviation.load import load_day
 from santulan.accounts.engine.account import NotApplicable
-from santulan.accounts.engine.checks import Draft
 from santulan.accounts.engine.settle import settle
 from santulan.accounts.metering.load import metered_day
 from santulan.blocks import BLOCKS_PER_DAY, DAY, Period
@@ -47,12 +46,10 @@ class PastDays(NamedTuple):
     prices: list[pl.DataFrame]  # The prices of the last of those days, by block.
 
 
-def load_billed_days(site: Site, draft: Draft) -> BilledDays | None:
-    """Load the draft's own days where it is made of days, and else settle them. None if no entity is in force."""
-    blocks = []
-    with site.database.connection() as connection:
-        parts = runs.parts(connection, draft.run.run_id) if draft.account.made_of is DAILY else []
-    for day in () if parts else draft.billed.days:
+def load_billed_days(site: Site, period: Period) -> BilledDays | None:
+    """Settle the period's days, and load their blocks. Give None if no entity is in force."""
+    blocks, parts = [], []
+    for day in period.days:
         try:
             parts.append(settle(site, DAILY, Period.of("day", day)))
         except DatabaseUnavailable:
@@ -80,8 +77,12 @@ def _average_rate(choices: Sequence[pl.Series]) -> int | None:
     return next((int(rates.sum()) // int((rates > 0).sum()) for rates in choices if rates.sum()), None)
 
 
+def past_runs(connection: Connection, first: date) -> list[int]:
+    return stored.settled_runs(connection, DAILY.name, first - PAST, first - DAY)
+
+
 def load_past_days(connection: Connection, first: date) -> PastDays:
-    ids = stored.settled_runs(connection, DAILY.name, first - PAST, first - DAY)
+    ids = past_runs(connection, first)
     frames = [runs.frame(connection, run_id, runs.RESULT + "days", _DAYS) for run_id in ids]
     schema = {"entity": pl.String, "date": pl.Date, "actual_wh": pl.Int64, "gross_paise": pl.Int64}
     whole = (frame.filter(unpriced_blocks=0).select("entity", "date", "actual_wh", _GROSS) for frame in frames)

@@ -28,6 +28,7 @@ _KEY = ["entity", "block"]
 
 
 def load_day(site: Site, period: Period) -> Frames:
+    """Load the frames that `schemas.DAY_INPUTS` declares."""
     day = period.first
     points, book = metered_day(site, day), site.rule_book()
     with site.database.snapshot() as connection:
