@@ -22,6 +22,8 @@ BLOCKS: Schema = {
     "frequency_millihz": pl.Int64,
     "frequency_source": pl.String,  # "imported" or "meters".
     **dict.fromkeys((*PRICES.values, "day_average_price_millipaise", "earlier_day_ahead_price_millipaise"), pl.Int64),
+    **dict.fromkeys(("last_day_ahead_price_millipaise", "last_real_time_price_millipaise"), pl.Int64),
+    "pooled_rate": pl.Boolean,  # Whether the reference rate is that of a pooling station's generators.
     "actual_wh": pl.Int64,  # Drawal for a buyer, and injection for any other class.
     "quality": QUALITY,  # The worst among the entity's points.
     "gap": pl.String,  # Why the actual is missing.

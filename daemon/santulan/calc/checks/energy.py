@@ -58,7 +58,7 @@ def _doubts(
     return chain(
         against_points(days, points if len(points) > 1 else {}),
         (doubt for doubt in scheduled if doubt.name != "shape"),
-        (Doubt(day, "shift", describe_shift(lag), _MOVE) for day in days if (lag := lags.get((entity, day.date)))),
+        (Doubt(d, "shift", describe_shift(d, lag), _MOVE) for d in days if (lag := lags.get((entity, d.date)))),
         scheduled,
         repeated_days(days),
         steady_ratio(days),

@@ -7,7 +7,7 @@ from fractions import Fraction
 import polars as pl
 
 from santulan.blocks import BLOCKS_PER_DAY
-from santulan.calc.checks.days import DUE
+from santulan.calc.checks.days import DUE, WEATHER, EntityDay
 from santulan.units import rounded, wide
 
 # The search is in half hours, which halves the work twice over and smooths the noise of single blocks.
@@ -101,9 +101,11 @@ def _best_lags(errors: pl.DataFrame, lags: Sequence[int], left: pl.Expr) -> Iter
             yield from (((entity, day), lag) for day in dates)
 
 
-def describe_shift(lag: int) -> str:
+def describe_shift(day: EntityDay, lag: int) -> str:
     way = "later" if lag > 0 else "earlier"
     if abs(lag) == _STEPS:
         return f"The actual follows the schedule, but a day {way}. Likely readings or schedules under the wrong dates"
     slip = "times in UTC" if abs(lag) == 11 else "a wrong clock, or blocks that are numbered from another hour"
+    if day.entity_class not in WEATHER and 20 * abs(day.actual_wh - day.due_wh) > day.due_size_wh:
+        slip += ". The day's totals differ too, so it may be a meter's fault for part of the day"
     return f"The actual follows the schedule, but {rounded(Fraction(abs(lag), 2), 1)} hours {way}. Likely {slip}"
