@@ -7,7 +7,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.benchmarks import accounts, checks, collecting, dlms, endurance, history, measuring, pricing, stations
+from tests.benchmarks import accounts, checks, collecting, desk, dlms, endurance, history, measuring, pricing, stations
 from tests.benchmarks.measuring import load_average
 from tests.benchmarks.rig import allow_many_sockets
 from tests.benchmarks.sites import Bench
@@ -30,6 +30,7 @@ CASES = {
     "busy": endurance.busy,
     "memory": endurance.month,
     "history": history.history,
+    "desk": desk.desk,
     "due": history.asking_what_is_due,
     "stations": stations.energy_account,
 }
