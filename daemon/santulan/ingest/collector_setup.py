@@ -3,8 +3,6 @@
 import logging
 from collections import defaultdict
 from decimal import Decimal
-from importlib import import_module
-from typing import Any
 
 import polars as pl
 
@@ -58,7 +56,3 @@ def gateways(master: Master, collector: str | None) -> dict[str, list[MeterRow]]
                 "the meters of %s name several collectors: %s polls them all", name, rows[-1][1] or "the unnamed one"
             )
     return {name: [meter for meter, _ in rows] for name, rows in buses.items() if rows[-1][1] == collector}
-
-
-def mqtt_profiles(site: Any) -> Any:
-    return import_module("santulan.ingest.protocols.mqtt").mqtt_profiles(site)
