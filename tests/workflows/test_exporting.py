@@ -79,7 +79,9 @@ def test_any_rows_of_any_kind_are_read_back_unchanged(tmp_path, kind, data):
 
 def test_every_template_filled_with_its_example_imports_and_exports_to_a_new_site(desk, server_url, tmp_path):
     desk.configure('[site]\ntransmission_rules = "merc-2016"')
-    for kind in KINDS.values():
+    # A delivery must name a bill that was issued, which an example cannot.
+    kinds = {name: kind for name, kind in KINDS.items() if name != "deliveries"}
+    for kind in kinds.values():
         path = tmp_path / f"{kind.name}.{'toml' if kind.name in DOCUMENTS else 'xlsx'}"
         if kind.name in DOCUMENTS:
             command(None, "template", kind.name, "--out", path)
@@ -87,17 +89,22 @@ def test_every_template_filled_with_its_example_imports_and_exports_to_a_new_sit
             write_template(kind, column_guide(kind), path)
             book = openpyxl.load_workbook(path)
             assert [cell.value for cell in book.active[1]] == [field.header for field in kind.fields]
-            book.active.append([row[3].value for row in book.worksheets[1].iter_rows(min_row=6)])
+            example = [row[3].value for row in book.worksheets[1].iter_rows(min_row=6)]
+            book.active.append(example)
+            for field, name in zip(kind.fields, example, strict=True):
+                if name and (field.column, "entities") in kind.refers:
+                    desk.load("entities", "entity,class,rules,valid_from", f"{name},buyer,wberc-2020,2025-04-01")
             book.save(path)
         assert import_files(desk.site, kind.name, [path]).total == Counts(new=1), kind.name
 
     (tmp_path / "other").mkdir()
     with empty_database(server_url) as url, open_desk(tmp_path / "other", url) as other:
-        for name in KINDS:
+        for name in kinds:
             path = tmp_path / f"out-{name}.{'toml' if name in DOCUMENTS else 'csv'}"
             command(desk.home, "export", name, "--out", path)
-            assert import_files(desk.site, name, [path]).total == Counts(repeated=1), name
-            assert import_files(other.site, name, [path]).total == Counts(new=1), name
+            rows = 1 if name in DOCUMENTS else len(path.read_text().splitlines()) - 1
+            assert rows and import_files(desk.site, name, [path]).total == Counts(repeated=rows), name
+            assert import_files(other.site, name, [path]).total == Counts(new=rows), name
 
 
 def test_a_template_never_replaces_a_file(tmp_path):
@@ -143,3 +150,13 @@ def test_what_report_writes_imports_again_as_repeated_rows(desk, ending):
         path = desk.home / f"{name}.{ending}"
         command(desk.home, f"report {name} --day {MONDAY} --out", path)
         assert import_files(desk.site, name, [path]).total == Counts(repeated=rows), name
+
+
+def test_the_blocks_of_a_five_minute_meter_export_as_repeats(desk):
+    load_master(desk)
+    desk.load("meters", "meter,point,role,record_minutes", "FIVE,P-S,check,5")
+    records = (f"FIVE,{MONDAY},00:{start:02}-00:{start + 5:02},{wh},0" for start, wh in ((0, 1), (5, 2), (10, 4)))
+    desk.load("readings", "meter,date,time,forward_wh,reverse_wh", *records)
+    command(desk.home, "export readings --out", desk.home / "r.csv")
+    assert f"FIVE,{MONDAY},1,7.000," in (desk.home / "r.csv").read_text()
+    assert import_files(desk.site, "readings", [desk.home / "r.csv"]).total == Counts(repeated=1)

@@ -13,7 +13,6 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from santulan.cli.common import emit, home, output
-from santulan.kinds.protocols import DRIVERS
 
 if TYPE_CHECKING:
     from santulan.tables import Table
@@ -37,6 +36,8 @@ def demo(
 
     It works in ./santulan-demo, or in an empty folder named by --home, and starts afresh each time.
     """
+    from santulan.kinds.protocols import DRIVERS
+
     if (replay is None) != (classes is None):
         raise typer.BadParameter("--replay and --classes go together")
     if replay and hold:

@@ -26,7 +26,6 @@ _UNITS = {
 }
 _BY_TYPE = {
     "name": "A name of up to 100 characters, spelt the same in every file.",
-    "text": "Any text.",
     "date": "A date, as 2025-07-28 or 28-07-2025.",
     "block": "The 15-minute block of the Indian day, from 1 to 96.",
     "from": "The first day. A row with a later date takes over from this row.",
@@ -47,7 +46,7 @@ _COLUMNS = {
     "pt_ratio": ("2000", "Primary voltage over secondary voltage: 2000 for 220 kV/110 V."),
     "polarity": ("1", "Write -1 if the meter's forward is the point's reverse, and otherwise 1."),
     "driver": ("file", "How the meter is read."),
-    "address": ("", "Where a polled meter is reached, such as tcp://host:502."),
+    "address": ("", "Where a polled meter is reached, such as gateway.example:502."),
     "unit": ("", "The meter's address on its line."),
     "profile": ("", "The profile of the meter's model."),
     "serial": ("", "The serial number that the meter should report."),
@@ -55,6 +54,7 @@ _COLUMNS = {
     "loss_percent": ("", "The loss on the line to a remote meter: positive at the `to` end, negative at `from`."),
     "frequency_reference": ("no", "Whether this meter's frequency may stand for the grid's."),
     "frequency_code": ("", "The Hz in one step of a Special Energy Meter's frequency code."),
+    "record_minutes": ("15", "The length of the meter's own records: 5 or 15."),
     "forward_wh": ("12.5", "As the meter reports it, before CT and PT."),
     "reverse_wh": ("0", "As the meter reports it, before CT and PT."),
     "voltage_kv": ("221.4", "On the primary side."),
@@ -63,13 +63,16 @@ _COLUMNS = {
     "capacity_mwh": ("", "Available capacity, which wind and solar need."),
     "revision": ("0", "The highest revision counts."),
     "reference": ("UTR0042", ""),
-    "statement": ("", "The statement that is paid, such as deviation/2025-07-28/R0."),
+    "statement": ("", "A statement's number, such as deviation/2025-07-28/R0."),
     "week": ("2025-07-28", "The week's Monday."),
     "month": ("2025-07-01", "The month's first day."),
     "received_on": ("2025-08-12", ""),
     "valid_from": ("2025-04-01", ""),
     "valid_to": ("2026-03-31", ""),
     "year_ended": ("2025-03-31", ""),
+    "station": ("POOL-1", "The pooling station."),
+    "agency": ("AGENCY-1", "The agency that is billed for the station."),
+    "generator": ("WIND-1", ""),
     "customer": ("MILL", ""),
     "lc": ("LC-0007", "The bank's number for the letter of credit."),
     "order": ("12 of 2025", "The Commission's order."),
@@ -125,6 +128,10 @@ def _unit(field: Field) -> tuple[str, str]:
 
 
 def _example(field: Field) -> str:
+    if field.type == "until":  # An end that is copied from an example would stop the billing on that day.
+        return ""
+    if field.header == "statement" and field.required:
+        return "deviation/2025-07-28/R0"
     if field.header in _COLUMNS:
         return _COLUMNS[field.header][0]
     if field.default is not None:
