@@ -15,7 +15,7 @@ EXAMPLES = {
     "database embedded": ["pg_dump --format=custom --file=site.dump"],
     "run": ["--home /srv/santulan"],
     "serve": ["--home /srv/santulan"],
-    "user add": ["a.sen --role clerk", "north.accounts --role entity --entity NORTH --email accounts@north.example"],
+    "user add": ["a.sen --role clerk", "north.accounts --role entity --entity NORTH"],
     "user list": ["--format csv"],
     "user disable": ["a.sen"],
     "user enable": ["a.sen"],

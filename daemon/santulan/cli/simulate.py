@@ -13,7 +13,6 @@ import typer
 from santulan.blocks import BLOCK, DAY, IST, Period, block_start
 from santulan.cli.common import parse_day, rule_book
 from santulan.errors import Refusal
-from santulan.kinds.protocols import PROTOCOLS
 
 if TYPE_CHECKING:
     from santulan_simulators.bench import Bench, Driver
@@ -140,6 +139,8 @@ async def _serve(bench: Bench, source: State | Replay, folder: Path, rules: str,
 
 
 def _summary(bench: Bench) -> str:
+    from santulan.kinds.protocols import PROTOCOLS
+
     drivers = [connection.driver for connection in bench.connections.values()]
     counts = (f"{drivers.count(protocol.name)} {protocol.title}" for protocol in PROTOCOLS if protocol.name in drivers)
     return (

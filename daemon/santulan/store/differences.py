@@ -72,7 +72,7 @@ def replaced_values(connection: Connection, kind: Kind, change: Change) -> pl.Da
 
 def conflicting_readings(connection: Connection, rows: pl.DataFrame) -> pl.DataFrame:
     """List the values in offered readings that differ from the stored ones. A blank cell differs from nothing."""
-    history = readings._history(connection, rows)
+    history = readings.history(connection, rows)
     offered = rows.select(*READINGS.schema).with_row_index("_at")
     same = (pl.col(name).eq_missing(pl.col(f"{name}_standing")) | pl.col(name).is_null() for name in READINGS.values)
     repeated = beside_stored(READINGS, offered, history).filter(*same)
@@ -101,7 +101,7 @@ def _corrected_readings(connection: Connection, change: Change) -> pl.DataFrame:
     given |= {"start": block_start(change.first_day), "end": block_start(change.last_day + DAY)}
     schema = {"meter_id": pl.Int32, "meter": pl.String, "date": pl.Date, "block": pl.Int16}
     blocks = read_frame(connection, query, given, schema)
-    return readings._history(connection, blocks)
+    return readings.history(connection, blocks)
 
 
 def days_affected(connection: Connection, kind: Kind, change: Change) -> list[tuple[date, date]]:

@@ -67,7 +67,7 @@ def save(journal: Journal, rows: pl.DataFrame, origin: Origin, *, summed: bool =
         except psycopg.errors.UniqueViolation:
             if attempt == _ATTEMPTS - 1:
                 raise psycopg.errors.SerializationFailure("others are storing the same blocks: try again") from None
-            result = classify_rows(READINGS, rows, _history(connection, rows), correcting=correcting, partial=True)
+            result = classify_rows(READINGS, rows, history(connection, rows), correcting=correcting, partial=True)
             new, corrections, conflicts, counts = result.new, result.corrections, result.conflicts, result.counts
     if conflicts is not None:
         keep_conflicts(connection, READINGS, conflicts, origin)
@@ -141,7 +141,7 @@ def _select(connection: Connection, table: str, where: sql.Composable) -> pl.Dat
     )
 
 
-def _history(connection: Connection, rows: pl.DataFrame) -> pl.DataFrame:
+def history(connection: Connection, rows: pl.DataFrame) -> pl.DataFrame:
     """All that is stored for the meters and days of these rows."""
     parts = []
     for (day,), meters in rows.select("date", "meter_id", "block").group_by("date"):
