@@ -56,6 +56,15 @@ def test_one_of_several_points_is_named_when_it_explains_the_deviation():
     assert doubts("TOWN", lambda due, actual, block: (due, actual + 7.5), drawals_wh=points) == ["point"]
 
 
+@pytest.mark.parametrize(("others", "own", "flagged"), [(50, 25, 0), (50, 12, 1), (100, 25, 1), (25, 25, 5)])
+def test_a_calm_day_excuses_a_wind_plant_only_as_far_as_the_others_fell_short(others, own, flagged):
+    rows = [(f"W{n}", block, actual) for n, actual in enumerate([own, *[others] * 4]) for block in range(1, 97)]
+    frame = pl.DataFrame(rows, ["entity", "block", "actual_wh"], orient="row").with_columns(
+        pl.lit("wind").alias("class"), date=WEDNESDAY, schedule_wh=100, ancillary_wh=0, capacity_wh=100, outage=False
+    )
+    assert len(energy_checks(frame, Evidence(), {}, 160, 280)) == flagged
+
+
 def test_a_day_that_was_filed_twice_is_found():
     assert doubts("TOWN", lambda due, actual, block: (due, metered_mwh("TOWN", WEEK.first, block))) == ["repeat"]
 

@@ -23,6 +23,7 @@ from santulan.accounts.metering.quality import UNBILLED
 from santulan.blocks import Period
 from santulan.calc.checks.balance import balance_checks
 from santulan.calc.checks.bills import bill_checks
+from santulan.calc.checks.days import WEATHER
 from santulan.calc.checks.energy import energy_checks
 from santulan.calc.checks.model import Check, worth_paise
 from santulan.calc.checks.prices import day_prices, price_checks
@@ -47,6 +48,7 @@ class _CheckedDays(NamedTuple):
     rate_millipaise: int | None
     points: pl.DataFrame
     past_days: pl.DataFrame
+    idle_wh: dict[str, int]  # A hundredth of each wind or solar plant's energy.
 
 
 _KEPT: WeakKeyDictionary[Database, tuple[str, dict[Period, _CheckedDays | None]]] = WeakKeyDictionary()
@@ -65,7 +67,9 @@ def billed_data_checks(site: Site, draft: Draft) -> Iterator[Check]:
         period = Period(min(read), max(read), billed.span)
         state = changes.watermark(connection), past_runs(connection, period.first), site_packs(site.home)
     if days := _shared_checks(site, period, fingerprint_of(state, site.settings)):
-        yield from finding_checks(site, period, days.charges_paise, days.rate_millipaise, quick=draft.quick)
+        yield from finding_checks(
+            site, period, days.charges_paise, days.rate_millipaise, days.idle_wh, quick=draft.quick
+        )
         yield from days.energy
         yield from days.prices if PRICES.name in draft.account.depends else ()
         if draft.account.name == DEVIATION.name:
@@ -96,7 +100,9 @@ def _check_days(site: Site, period: Period) -> _CheckedDays | None:
     names = [name for name in _PRICE_NAMES if name != _MONTHLY_PRICE or period.span == "month"]
     prices = pl.concat(day_prices(blocks, names) for blocks in (*past.prices, billed.blocks))
     doubted = price_checks(prices, period.first, charges, limits.lowest_price_paise, limits.highest_price_paise)
-    return _CheckedDays(energy, list(doubted), charges, rate, points, past.days)
+    plants = billed.blocks.select("entity", "class", "actual_wh").filter(pl.col("class").is_in(WEATHER))
+    idle = plants.group_by("entity").agg(pl.col("actual_wh").abs().sum() // 100)
+    return _CheckedDays(energy, list(doubted), charges, rate, points, past.days, dict(idle.iter_rows()))
 
 
 def _unbilled_energy(site: Site, draft: Draft, points: pl.DataFrame, rate: int | None) -> Iterator[Check]:

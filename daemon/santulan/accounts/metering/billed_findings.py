@@ -14,9 +14,18 @@ QUICK_METER_DAYS = 10_000
 
 
 def finding_checks(
-    site: Site, period: Period, charges_paise: dict[tuple[str, date], int], rate_millipaise: int | None, *, quick: bool
+    site: Site,
+    period: Period,
+    charges_paise: dict[tuple[str, date], int],
+    rate_millipaise: int | None,
+    idle_wh: dict[str, int],
+    *,
+    quick: bool,
 ) -> Iterator[Check]:
-    """Make one check for each subject and kind of finding. Without energy at stake, the charges of its days are."""
+    """Make one check for each subject and kind of finding. Without energy at stake, the charges of its days are.
+
+    An idle plant draws a small, constant power. So a `stuck` finding within the entity's `idle_wh` is only a note.
+    """
     waiting = stale_days(site, period)
     with site.database.connection() as connection:
         slow = quick and len(waiting) * readings.meter_ids(connection).height > QUICK_METER_DAYS
@@ -42,4 +51,7 @@ def finding_checks(
         action = worst["action"] + (
             "" if "dismiss" in worst["action"] else ". `santulan dismiss` it if the bill is right"
         )
-        yield Check("finding", subject, first, last, stake, detail, action, entities)
+        idle = kind == "stuck" and 0 < int(rows["stake_wh"].sum()) < min(
+            (idle_wh.get(e, 0) for e in entities), default=0
+        )
+        yield Check("finding", subject, first, last, stake, detail, action, entities, open=not idle)
