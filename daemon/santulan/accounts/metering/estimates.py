@@ -10,7 +10,7 @@ from santulan.accounts.metering.load import final_schedules, load_master, metere
 from santulan.blocks import BLOCK, BLOCKS_PER_DAY, DAY, block_start
 from santulan.calc.metering.estimates import as_readings, scheduled_flows
 from santulan.calc.metering.master import Master, by_block, on_day
-from santulan.calc.metering.points import FLOWS, meter_blocks
+from santulan.calc.metering.points import FLOWS, meter_blocks, referred_to_point
 from santulan.errors import Refusal
 from santulan.kinds.inputs import READINGS, REGISTERS
 from santulan.rules.classes import with_base_classes
@@ -51,10 +51,17 @@ def estimate(
         rows = as_readings(flows).with_columns(date=day, estimated=True, frequency_millihz=None, marks=None)
         why = f"estimated {method}" + (f": {reason.strip()}" if reason and reason.strip() else "")
         readings.save(journal, rows.cast(pl.Schema(READINGS.schema)), site.origin("estimate", why))
-    listed = flows.select("block", forward_mwh=decimals("forward_wh", 6), reverse_mwh=decimals("reverse_wh", 6))
+        # A reading is kept to a thousandth of a Wh, so what will be billed may differ a little from `flows`.
+        billed = referred_to_point(_judged_readings(site, connection, master, meter, day).join(rows, "block", "semi"))
+    listed = billed.select("block", forward_mwh=decimals("forward_wh", 6), reverse_mwh=decimals("reverse_wh", 6))
     note = f"They are not billed until you run: santulan approve {meter} --day {day} --reason TEXT"
     title, totals = f"{meter} on {day}: estimated {method}", ["forward_mwh", "reverse_mwh"]
     return Table("estimate", title, listed.sort("block"), _HEADINGS, totals, [("Blocks", listed.height)], [note])
+
+
+def _judged_readings(site: Site, connection: Connection, master: Master, meter: str, day: date) -> pl.DataFrame:
+    stored = readings.day_readings(connection, day, master.meters.filter(meter=meter)["meter_id"].unique().to_list())
+    return meter_blocks(master, stored, day, site.settings.validation.capacity_margin_percent)
 
 
 def _wanted_blocks(
@@ -77,8 +84,7 @@ def _wanted_blocks(
     served = served.filter(pl.col("block") <= ended, pl.col("role").is_in(site.settings.metering.substitution))
     if served.is_empty():
         raise Refusal(f"{meter} could not be billed in any block of {day} that has ended: check the date and the meter")
-    stored = readings.day_readings(connection, day, own["meter_id"].unique().to_list())
-    judged = meter_blocks(master, stored, day, site.settings.validation.capacity_margin_percent)
+    judged = _judged_readings(site, connection, master, meter, day)
     measured = judged.filter(~pl.col("estimated"), pl.col("approved").fill_null(True))["block"].to_list()
     chosen = pl.col("gap").is_not_null() if blocks is None else pl.col("block").is_in(list(blocks))
     lacking = served.filter(chosen)

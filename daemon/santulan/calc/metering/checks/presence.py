@@ -102,7 +102,7 @@ def held(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
                 beyond, "capacity", "Correct the ratios, the capacity or the readings; or `santulan approve` them"
             ),
             findings(estimates, "estimate", "Run `santulan approve` or `santulan reject`, or import the true blocks"),
-            findings(unreplaced, "rejected", "Import the right values with --reason"),
+            findings(unreplaced, "rejected", "Import the right values with --reason, or run `santulan estimate`"),
         ]
     )
 
