@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any, Literal
 
+from apscheduler.events import EVENT_SCHEDULER_SHUTDOWN, EVENT_SCHEDULER_STARTED
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from apscheduler.triggers.cron import CronTrigger
 from apscheduler.triggers.interval import IntervalTrigger
@@ -22,6 +23,8 @@ from santulan.workflows import jobs
 
 Result = Literal["ok", "failed", "elsewhere"]
 Job = Callable[[], Result | None]
+
+_PULSE_SECONDS = 20
 
 log = logging.getLogger(__name__)
 
@@ -89,16 +92,54 @@ def live_jobs(site: Site) -> dict[str, Job]:
 
 
 def timetable(job_seconds: float, accounts: Callable[[], None], live: Callable[[], None]) -> Any:
-    """A scheduler, not yet started. Every trigger names its zone, since a cron trigger would take the host's."""
+    """Make a scheduler, not yet started. Every trigger names its zone, since a cron trigger would take the host's."""
     # A grace time counts only here, in job_defaults. With none set, a wake-up one second late would be dropped.
     scheduler = AsyncIOScheduler(timezone=ZONE_NAME, job_defaults={"misfire_grace_time": None, "coalesce": True})
+    pulse_seconds = min(job_seconds, _PULSE_SECONDS)
 
     async def call(wake: Callable[[], None]) -> None:
         wake()
 
-    # A minute after each block, when the prompt meters are in, and again for the slow ones.
-    after_blocks = CronTrigger(minute=f"1-59/{BLOCK_MINUTES},4-59/{BLOCK_MINUTES}", timezone=ZONE_NAME)
-    scheduler.add_job(call, after_blocks, [live], id="block")
-    scheduler.add_job(call, CronTrigger(hour=0, minute=5, timezone=ZONE_NAME), [accounts], id="midnight")
-    scheduler.add_job(call, IntervalTrigger(seconds=job_seconds, timezone=ZONE_NAME), [accounts], id="interval")
+    def plan() -> None:
+        # A minute after each block, when the prompt meters are in, and again for the slow ones.
+        after_blocks = CronTrigger(minute=f"1-59/{BLOCK_MINUTES},4-59/{BLOCK_MINUTES}", timezone=ZONE_NAME)
+        for name, trigger, wake in (
+            ("block", after_blocks, live),
+            ("midnight", CronTrigger(hour=0, minute=5, timezone=ZONE_NAME), accounts),
+            ("interval", IntervalTrigger(seconds=job_seconds, timezone=ZONE_NAME), accounts),
+            ("pulse", IntervalTrigger(seconds=pulse_seconds, timezone=ZONE_NAME), watchdog.reset),
+        ):
+            scheduler.add_job(call, trigger, [wake], id=name, replace_existing=True)
+
+    def plan_again() -> None:
+        log.warning("the timed jobs are late, perhaps because the clock was set back: planning them again")
+        plan()
+        accounts()
+        live()
+
+    # APScheduler keeps wall-clock times, so a clock that is set back would stop every job for as long.
+    watchdog = _Watchdog(2 * pulse_seconds + 1, plan_again)
+    scheduler.add_listener(lambda _: watchdog.reset(), EVENT_SCHEDULER_STARTED)
+    scheduler.add_listener(lambda _: watchdog.stop(), EVENT_SCHEDULER_SHUTDOWN)
+    plan()
     return scheduler
+
+
+class _Watchdog:
+    """Calls `on_late` whenever `seconds` pass on the monotonic clock without a reset."""
+
+    def __init__(self, seconds: float, on_late: Callable[[], None]) -> None:
+        self._seconds, self._on_late = seconds, on_late
+        self._timer: asyncio.TimerHandle | None = None
+
+    def reset(self) -> None:
+        self.stop()
+        self._timer = asyncio.get_running_loop().call_later(self._seconds, self._expire)
+
+    def stop(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+
+    def _expire(self) -> None:
+        self.reset()
+        self._on_late()

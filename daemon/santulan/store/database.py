@@ -19,6 +19,8 @@ _KEEPALIVE = {"keepalives_idle": 10, "keepalives_interval": 5, "keepalives_count
 _SESSION = """
     set timezone = 'UTC'; set datestyle = 'ISO'; set jit = off;
     set tcp_keepalives_idle = 10; set tcp_keepalives_interval = 5; set tcp_keepalives_count = 3;
+    -- Linux sends no keepalive while a reply is unacknowledged. It would repeat the reply for a quarter of an hour.
+    set tcp_user_timeout = 25000;
     -- A message is acknowledged after its commit, so a commit must have reached the disk.
     select set_config('synchronous_commit', 'on', false) where current_setting('synchronous_commit') = 'off'
 """
@@ -61,7 +63,7 @@ class Database:
     def __init__(self, url: str, timeout_seconds: float = 10, login: str = "") -> None:
         given = parse_url(url)
         defaults = {"connect_timeout": max(2, int(timeout_seconds)), "application_name": "santulan", **_KEEPALIVE}
-        self._url, self._login = url, login
+        self.url, self._login = url, login
         self._options: dict[str, Any] = {k: v for k, v in defaults.items() if k not in given} | {"autocommit": True}
         self._pool: ConnectionPool[Connection] = ConnectionPool(
             url,
@@ -94,7 +96,7 @@ class Database:
     def connect(self) -> Connection:
         """A connection outside the pool, for locks that last. The caller closes it."""
         with plain_errors():
-            connection = psycopg.connect(self._url, **self._options)
+            connection = psycopg.connect(self.url, **self._options)
             self._configure(connection)
             return connection
 
