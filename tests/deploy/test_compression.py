@@ -1,11 +1,14 @@
 """Debian's TimescaleDB cannot compress, so these test the decision and the refusal, and not compression itself."""
 
+import re
+
 import psycopg
 import pytest
 
 from santulan.errors import Refusal
-from santulan.store import compression
+from santulan.store import compression, schema
 from santulan.workflows.setup import set_up
+from tests.deploy.rig import DEPLOY
 from tests.service.rig import add_meters
 from tests.support.database import empty_database, query, timescale_server
 from tests.support.desk import open_desk
@@ -57,3 +60,43 @@ def test_only_the_licence_stops_the_statements_that_turn_compression_on(apache_d
     for statement in ((compression.ENABLE,), (compression.ADD_POLICY, 400), (compression.REMOVE_POLICY,)):
         with pytest.raises(psycopg.errors.FeatureNotSupported, match='"apache" license'):
             query(apache_desk.url, *statement)
+
+
+@pytest.mark.parametrize(("version", "fit"), [("2.19.3", False), ("2.20.2", False), ("2.20.3", True), ("2.29.2", True)])
+def test_compression_needs_a_version_whose_dumps_can_be_restored(version, fit):
+    found = compression.restore_obstacle(version)
+    assert found is None if fit else "upgrade it to 2.20.3" in found
+
+
+def test_compose_pins_a_version_that_can_restore_what_it_compresses():
+    (version,) = re.findall(r"timescale/timescaledb:([\d.]+)", (DEPLOY / "compose.yaml").read_text())
+    assert compression.restore_obstacle(version) is None
+
+
+def test_a_policy_that_came_in_a_dump_with_another_owner_is_noticed(apache_desk):
+    """The Apache edition makes no policy, so the job is written to the catalogue as pg_restore would write it."""
+    job = """
+        insert into _timescaledb_config.bgw_job (application_name, schedule_interval, max_runtime, max_retries,
+            retry_period, proc_schema, proc_name, owner, scheduled, hypertable_id)
+        select 'Compression', '1 day', '0', -1, '1 hour', '_timescaledb_functions', 'policy_compression',
+            'pg_monitor', false, id from _timescaledb_catalog.hypertable
+    """
+    query(apache_desk.url, job)
+    assert query(apache_desk.url, compression.HAS_WRONG_OWNER) == [(True,)]
+    query(apache_desk.url, "update _timescaledb_config.bgw_job set owner = current_user::text::regrole")
+    assert query(apache_desk.url, compression.HAS_WRONG_OWNER) == [(False,)]
+    assert query(apache_desk.url, compression.COMPRESSED_DAYS) == [(0,)]
+
+
+def test_no_migration_does_what_fails_on_compressed_readings():
+    later = " ".join(re.sub("--.*", "", text) for version, text in schema.migrations().items() if version > 9)
+    changes = re.findall(r"(?is)alter\s+table\s+(?:only\s+)?(?:public\.)?readings\b[^;]*", later)
+    assert [change for change in changes if re.search(r"(?i)\b(type|check|constraint)\b", change)] == []
+
+
+def test_not_even_the_owner_can_change_a_reading(each_desk):
+    add_meters(each_desk, "M")
+    each_desk.load("readings", READINGS, "M,2020-01-01,1,1,0")
+    for statement in ("update readings set forward_milliwh = 0", "delete from readings", "truncate readings"):
+        with pytest.raises(psycopg.errors.InsufficientPrivilege, match="readings is append-only"):
+            each_desk.query(statement)

@@ -9,6 +9,13 @@ from santulan.errors import Refusal
 from santulan.store import roles, roles_grants
 from santulan.store.database import Connection, lock, scalar
 
+MAKE_HYPERTABLE = (
+    "select create_hypertable('readings', 'start', chunk_time_interval => interval '1 day',"
+    " create_default_indexes => false, if_not_exists => true, migrate_data => true)"
+)
+_IS_HYPERTABLE = "select true from timescaledb_information.hypertables where hypertable_name = 'readings'"
+_IS_APPEND_ONLY = "select true from pg_trigger where tgrelid = 'readings'::regclass and tgname = 'append_only'"
+
 
 def migrations() -> dict[int, str]:
     folder = files("santulan.store") / "migrations"
@@ -76,11 +83,14 @@ def install_timescale(connection: Connection) -> bool:
 
 def _use_timescale(connection: Connection) -> None:
     """Make readings a hypertable where the server has TimescaleDB, also after a restore from plain PostgreSQL."""
-    if install_timescale(connection):
-        connection.execute(
-            "select create_hypertable('readings', 'start', chunk_time_interval => interval '1 day',"
-            " create_default_indexes => false, if_not_exists => true, migrate_data => true)"
-        )
+    if not install_timescale(connection) or scalar(connection, _IS_HYPERTABLE):
+        return
+    # TimescaleDB moves the rows into chunks and then truncates the table, which the trigger would refuse.
+    if guarded := scalar(connection, _IS_APPEND_ONLY):
+        connection.execute("drop trigger append_only on readings")
+    connection.execute(MAKE_HYPERTABLE)
+    if guarded:
+        connection.execute("call append_only('readings')")
 
 
 def _become(connection: Connection, owner: str) -> None:
