@@ -1,6 +1,7 @@
-"""`santulan database`: an administrator's commands."""
+"""`santulan backup`, `restore` and `database`: an administrator's commands."""
 
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -8,7 +9,9 @@ import typer
 from santulan.cli.common import home
 
 database = typer.Typer(
-    help="Roles on a database server, and backups of the embedded one.", no_args_is_help=True, rich_markup_mode=None
+    help="Roles on a database server, and PostgreSQL's tools for the embedded one.",
+    no_args_is_help=True,
+    rich_markup_mode=None,
 )
 
 
@@ -43,5 +46,35 @@ def embedded(
     raise typer.Exit(run_on_embedded(home(context), tool.value, arguments or [], create=tool is Tool.RESTORE))
 
 
+def backup(
+    context: typer.Context,
+    folder: Annotated[Path, typer.Argument(help="A new or empty folder.")],
+    verify: Annotated[bool, typer.Option(help="Restore it into a scratch database, and recompute there.")] = True,
+) -> None:
+    """Back up the database and the site folder. The daemon may keep running."""
+    from santulan.workflows.backup.take import back_up
+
+    for line in back_up(home(context), folder, verify=verify, actor=context.find_root().obj["actor"]):
+        print(line, flush=True)
+
+
+def restore(
+    context: typer.Context,
+    folder: Annotated[Path, typer.Argument(help="A folder that `santulan backup` wrote.")],
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="Only verify the backup, in a scratch database.")] = False,
+) -> None:
+    """Restore a backup into a site that has no data. Every statement is then recomputed.
+
+    The data goes to the database that SANTULAN_DATABASE_URL or the folder's own santulan.toml names, or else to an
+    embedded one.
+    """
+    from santulan.workflows.backup import restore as restoring
+
+    for line in restoring.verify_backup(folder) if dry_run else restoring.restore(home(context), folder):
+        print(line, flush=True)
+
+
 def register(app: typer.Typer) -> None:
+    for command in (backup, restore):
+        app.command()(command)
     app.add_typer(database, name="database")

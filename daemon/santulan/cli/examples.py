@@ -11,6 +11,8 @@ EXAMPLES = {
     "kinds": ["--out kinds.xlsx"],
     "template": ["meters --out meters.xlsx"],
     "export": ["meters --out meters.xlsx", "schedules --week 2025-07-28 --entity NORTH"],
+    "backup": ["/mnt/backups/2025-08-04"],
+    "restore": ["/mnt/backups/2025-08-04 --home /srv/santulan", "/mnt/backups/2025-08-04 --dry-run"],
     "database prepare": ["--home /srv/santulan"],
     "database embedded": ["pg_dump --format=custom --file=site.dump"],
     "run": ["--home /srv/santulan"],

@@ -74,9 +74,18 @@ def create_roles(connection: Connection, new: list[str], passwords: Mapping[str,
             connection.execute(sql.SQL("alter role {} password {}").format(sql.Identifier(role), hashed))
 
 
+def has_database(connection: Connection, database: str) -> bool:
+    return bool(scalar(connection, "select true from pg_database where datname = %s", [database]))
+
+
+def objects(connection: Connection, not_owned_by: str = "") -> list[tuple[str, str]]:
+    """List the kind and the quoted name of each of Santulan's tables, views, functions and other objects."""
+    return [(kind, name) for kind, name in connection.execute(_OBJECTS, [not_owned_by])]
+
+
 def create_database(connection: Connection, database: str) -> bool:
     """Whether it had to be made."""
-    if scalar(connection, "select true from pg_database where datname = %s", [database]):
+    if has_database(connection, database):
         return False
     connection.execute(
         sql.SQL("create database {} encoding 'UTF8' template template0").format(sql.Identifier(database))
@@ -105,5 +114,5 @@ def hand_over(connection: Connection, database: str) -> None:
         """
     )
     connection.execute(statements.format(functions=functions, **names))
-    for kind, name in connection.execute(_OBJECTS, [roles.owner]).fetchall():
+    for kind, name in objects(connection, not_owned_by=roles.owner):
         connection.execute(sql.SQL("alter {} {} owner to {}").format(sql.SQL(kind), sql.SQL(name), names["owner"]))

@@ -1,0 +1,1 @@
+"""Backs a site up, verifies a backup, and restores it."""
