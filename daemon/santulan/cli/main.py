@@ -10,6 +10,7 @@ import typer
 
 from santulan.cli.commands import ACTOR_HELP, HOME_HELP, Commands, checked_actor
 from santulan.cli.console import fitted, fitted_messages
+from santulan.cli.platforms import refusing_unsupported_machines
 from santulan.errors import Refusal
 
 # Each module adds its commands in `register(app)`.
@@ -76,7 +77,8 @@ for _name in COMMAND_MODULES:
 
 def main() -> None:
     try:
-        app(prog_name="santulan")
+        with refusing_unsupported_machines():
+            app(prog_name="santulan")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         sys.exit(1)
