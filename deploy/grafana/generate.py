@@ -31,7 +31,9 @@ FIRST_DAY, LAST_DAY = "reports.indian_date($__timeFrom())", "reports.indian_date
 DAYS = f"date between {FIRST_DAY} and {LAST_DAY}"
 BLOCKS = f"{DAYS} and $__timeFilter(start)"
 IN_SERVICE = "tstzrange(valid_from, valid_to) @> $__timeTo()::timestamptz"
-ENTITY, METER, WEEK, MONTH = (f"${{{name}:sqlstring}}" for name in ("entity", "meter", "week", "month"))
+WEEK, MONTH = "${week:sqlstring}", "${month:sqlstring}"
+# Grafana puts a backslash before each double quote, which PostgreSQL would take as part of the name.
+ENTITY, METER = (f"""replace(${{{name}:sqlstring}}, '\\"', '"')""" for name in ("entity", "meter"))
 SIGN = "Positive when the entity receives."
 SO_FAR = f"Of the blocks that are priced, without reactive charges. {SIGN}"
 

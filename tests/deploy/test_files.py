@@ -13,6 +13,7 @@ import yaml
 from deploy.grafana import generate
 from santulan.settings import ENVIRONMENT
 from tests.deploy.rig import DEPLOY, PASSWORDS, dashboards, manual
+from tests.support.database import query
 from tests.support.needs import ROOT, program
 from tests.support.prometheus import promtool
 
@@ -133,3 +134,15 @@ def test_systemd_finds_the_unit_sound_and_well_confined(tmp_path):
     # An exposure of at most 2.0 out of 10.
     rated = subprocess.run([analyze, "security", "--offline=true", "--threshold=20", unit], capture_output=True)
     assert rated.returncode == 0, rated.stdout.decode()
+
+
+def test_a_name_with_quotes_reaches_a_dashboard_s_query_whole(server_url):
+    for name in ('220 kV "A" bus', "O'Neil", 'back\\"slash'):
+        as_grafana_writes_it = "'" + name.replace("'", "''").replace('"', '\\"') + "'"
+        expression = generate.ENTITY.replace("${entity:sqlstring}", as_grafana_writes_it)
+        assert query(server_url, f"select {expression}") == [(name,)]
+
+
+def test_grafana_s_password_is_where_its_user_can_read_it():
+    (path,) = re.findall(r"\$__file\{(.*)\}", (DEPLOY / "grafana/provisioning/datasources/santulan.yml").read_text())
+    assert Path(path).parent == Path("/etc/grafana") and path in manual("monitoring")

@@ -21,4 +21,4 @@ datasources:
       postgresVersion: 1500
       maxOpenConns: 8
     secureJsonData:
-      password: $__file{/etc/santulan/reader_password}
+      password: $__file{/etc/grafana/santulan_reader_password}
