@@ -340,3 +340,21 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, entity: AMBER}
             exp_annotations: {summary: "The letter of credit of AMBER is Rs 400000.00 short."}
+
+  - interval: 1m
+    input_series:
+      - {series: 'santulan_backup_age_seconds{instance="a"}', values: 93000+60x80}
+      - {series: 'santulan_verified_backup_age_seconds{instance="a"}', values: 690600+60x80}
+    alert_rule_test:
+      - {alertname: SantulanBackupOld, eval_time: 69m}
+      - {alertname: SantulanBackupUnverified, eval_time: 69m}
+      - alertname: SantulanBackupOld
+        eval_time: 73m
+        exp_alerts:
+          - exp_labels: {severity: critical}
+            exp_annotations: {summary: "There is no good backup from the last 26 hours."}
+      - alertname: SantulanBackupUnverified
+        eval_time: 73m
+        exp_alerts:
+          - exp_labels: {severity: warning}
+            exp_annotations: {summary: "No backup from the last 8 days has been verified."}

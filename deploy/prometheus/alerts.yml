@@ -192,3 +192,19 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: 'The letter of credit of {{ $labels.entity }} is Rs {{ $value | printf "%.2f" }} short.'
+
+  - name: santulan-backups
+    rules:
+      - alert: SantulanBackupOld
+        expr: min(santulan_backup_age_seconds) > 26 * 3600
+        for: 1h
+        labels: {severity: critical}
+        annotations:
+          summary: "There is no good backup from the last 26 hours."
+
+      - alert: SantulanBackupUnverified
+        expr: min(santulan_verified_backup_age_seconds) > 8 * 86400
+        for: 1h
+        labels: {severity: warning}
+        annotations:
+          summary: "No backup from the last 8 days has been verified."

@@ -7,6 +7,7 @@ from santulan.accounts.metering import subject as metering
 from santulan.accounts.open_access import subject as open_access
 from santulan.accounts.transmission import subject as transmission
 from santulan.workflows import checks_report, listings
+from santulan.workflows.backup import subject as backup
 
 SUBJECTS = (
     metering.SUBJECT,
@@ -17,4 +18,5 @@ SUBJECTS = (
     open_access.SUBJECT,
     checks_report.SUBJECT,
     listings.SUBJECT,
+    backup.SUBJECT,
 )
