@@ -20,7 +20,7 @@ x-santulan: &santulan
 services:
   database:
     <<: *service
-    image: timescale/timescaledb:2.19.3-pg17
+    image: timescale/timescaledb:2.29.2-pg17
     # A query over years of readings locks a chunk and its indexes for each day.
     command: [postgres, -c, max_locks_per_transaction=512]
     shm_size: 1g
@@ -113,7 +113,7 @@ services:
       SANTULAN_PROMETHEUS_URL: http://prometheus:9090
     secrets:
       - grafana_password
-      - {source: reader_password, target: /etc/santulan/reader_password}
+      - {source: reader_password, target: /etc/grafana/santulan_reader_password}
     volumes:
       - ./grafana/provisioning/datasources:/etc/grafana/provisioning/datasources:ro
       - ./grafana/provisioning/dashboards:/etc/grafana/provisioning/dashboards:ro
