@@ -90,3 +90,13 @@ def test_a_name_with_markup_and_slashes_stays_text_in_pages_links_and_file_names
         assert "<img" not in page.text and name in text_of(page)
     sent = client.get(f"{bill}/pdf").headers["Content-Disposition"]
     assert sent == "attachment; filename=img_srcx__Co-deviation-2025-07-28-R0.pdf"
+
+
+def test_a_revision_does_not_give_an_entity_the_reason_typed_for_anothers_meter(week):
+    week.desk.load("points", "point,from,to,formula", "SHARE,GRID,BUYER,(P-S) * 0.01")
+    week.issue()
+    week.desk.load("readings", READINGS, f"S-MAIN,{MONDAY},9,140,0", reason="It gave 280 MWh")
+    week.issue()
+    for page in (f"/entity/bills/deviation/{WEEK.label}", f"/api/v1/reports/weekly?week={WEEK.label}"):
+        assert "It gave 280 MWh" in week.seller.read(page)
+        assert "It gave 280 MWh" not in (shown := week.buyer.read(page)) and "ctual changed" in shown

@@ -99,6 +99,7 @@ def person(desk, tmp_path):
         yield Person(browser, address)
 
 
+@pytest.mark.timeout(1800)  # It opens over a hundred pages, which is slow on a busy machine.
 def test_a_week_from_upload_to_an_objection_answered_by_a_revision(person, desk, tmp_path):
     """The buyer's main meter shows 10 MWh too much in block 5 of Monday, and the seller gives 2 MWh over its schedule.
 

@@ -48,7 +48,7 @@ def _scale(lowest_w: int, highest_w: int) -> tuple[int, int]:
     room = max((highest_w - lowest_w) // 20, abs(highest_w) // 200, 1000)
     size = 10 ** int(math.log10(room))
     while True:
-        for step in (size, 2 * size, 5 * size):
+        for step in (each * size for each in (1, 2, 3, 4, 5, 6, 8)):
             low = (lowest_w - room) // step * step
             low = max(low, 0) if lowest_w >= 0 else low
             if low + _STEPS * step >= highest_w + room:

@@ -23,6 +23,10 @@ _FOR_THE_DESK = {
     r"Import again with --reason": "Upload the file again with a reason",
     r"^--reason corrected": "The reason corrects",
     r"`santulan report ([\w-]+)`": r"the \1 report",
+    r"[Rr]un `santulan import ([\w-]+)[^`]*`": r"upload \1",
+    r"`(?:santulan )?import ([\w-]+)[^`]*`": r"upload \1",
+    r"[Rr]un `santulan (approve|reject|estimate)[^`]*`": r"\1 the blocks from the point's chart",
+    r"`santulan (approve|reject|estimate|dismiss)[^`]*`": r"\1",
     r"`santulan settle`": "the Statements page",
 }
 

@@ -9,6 +9,7 @@ from santulan.accounts.deviation.daily import DEPENDS, SettledDay
 from santulan.accounts.engine.revision import reason_of
 from santulan.accounts.metering.load import METERED, load_master
 from santulan.calc.metering.master import Master, on_day
+from santulan.kinds.master import SYSTEMS
 from santulan.site import Site
 from santulan.store import changes, runs
 from santulan.store.changes import Change
@@ -65,8 +66,10 @@ def _day_differences(before: SettledDay, after: SettledDay, master: Master, sinc
     )
     that_day = [change for change in since if change.first_day <= after.date <= change.last_day]
     related = _related(master, after)
+    of_entities = {name for party, names in related.items() if party not in SYSTEMS for name in names}
     worded = {
-        tuple(row.values()): "; ".join(_reasons(row, that_day, related.get(row["entity"], set()))) or _OTHERWISE
+        tuple(row.values()): "; ".join(_reasons(row, that_day, related.get(row["entity"], set()), of_entities))
+        or _OTHERWISE
         for row in flags.unique().iter_rows(named=True)
     }
     return changed.select(
@@ -90,10 +93,12 @@ def _related(master: Master, day: SettledDay) -> dict[str, set[str]]:
     return related
 
 
-def _reasons(flags: dict[str, Any], since: list[Change], related: set[str]) -> Iterator[str]:
+def _reasons(flags: dict[str, Any], since: list[Change], related: set[str], of_entities: set[str]) -> Iterator[str]:
+    """An entity reads these, so it is never given the reason for a change to another entity's meters."""
     for cause, (_, kinds) in _CAUSES.items():
         if flags[cause]:
             of_kind = [change for change in since if change.kind in kinds]
             own = [change for change in of_kind if change.subjects is None or related.intersection(change.subjects)]
-            given = ", ".join(dict.fromkeys(reason_of(change) for change in own or of_kind))
+            operands = [change for change in of_kind if of_entities.isdisjoint(change.subjects or ())]
+            given = ", ".join(dict.fromkeys(reason_of(change) for change in own or operands))
             yield f"{cause} changed: {given}" if given else f"{cause} changed"

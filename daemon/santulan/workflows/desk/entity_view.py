@@ -18,9 +18,9 @@ from santulan.store.entity_rows import EntityDay
 from santulan.store.users import User
 from santulan.tables import Table
 from santulan.workflows.bills import Bills
-from santulan.workflows.desk.own_reports import discreetly, own_rows, report_for, require_own
+from santulan.workflows.desk.own_parties import OwnParties
+from santulan.workflows.desk.own_reports import discreetly, report_for, require_own
 from santulan.workflows.desk.proposals import NotFound
-from santulan.workflows.parties import Parties
 
 _LEDGER_COLUMNS = ("date", "book", "kind", "reference", "against", "amount_rs", "balance_rs", "due_on", "memo")
 
@@ -87,9 +87,9 @@ def bill(
     version: Version = "issued" if revision is None and user.entity else revision
     with discreetly(user):
         document = open_document(site, account, period, version)
-        parties = Parties(site, document)
+        parties = OwnParties(site, document)
         made, added = Bills(parties, only=entity).of(entity), parties.annexures.of_party(entity)
-        own = [own_rows(table, entity) for table in parties.own_tables(entity)]
+        own = parties.own_tables(entity)
         tables = [*own[:1], *added.tables, *own[1:], parties.meters(entity), parties.assumed(entity)]
     tables += added.blocks if annexures else ()
     issued = document.statement.revision if document.statement else None

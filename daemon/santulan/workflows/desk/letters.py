@@ -14,7 +14,7 @@ from santulan.store.outbox import Mail
 from santulan.units import indian, rupees
 from santulan.workflows.accounts import ACCOUNTS
 from santulan.workflows.bills import Bills
-from santulan.workflows.parties import Parties
+from santulan.workflows.desk.own_parties import OwnParties
 
 BILL, REMINDER, OVERDUE = "bill", "reminder", "overdue"
 _OUTCOMES = {"referred": "referred to the committee", "answered": "answered", "revised": "answered by a revision"}
@@ -34,7 +34,7 @@ class Letters:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._statement: tuple[str, Parties, Bills] | None = None
+        self._statement: tuple[str, OwnParties, Bills] | None = None
 
     def write(self, mail: Mail) -> Letter | None:
         """Write a message, or return None if there is no longer any need for it."""
@@ -47,7 +47,7 @@ class Letters:
         if self._statement is None or self._statement[0] != mail.reference:
             account = ACCOUNTS[name]
             document = open_document(self._site, account, Period.parse(account.span, label), int(revision[1:]))
-            self._statement = mail.reference, (parties := Parties(self._site, document)), Bills(parties)
+            self._statement = mail.reference, (parties := OwnParties(self._site, document)), Bills(parties)
         _, parties, bills = self._statement
         if mail.entity not in parties.billed:
             return None
