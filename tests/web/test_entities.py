@@ -4,6 +4,7 @@ from datetime import datetime
 
 from santulan.accounts.deviation import live
 from santulan.blocks import IST
+from tests.accounts.deviation import test_pooling as pooling
 from tests.support.fund import report
 from tests.support.small_site import MONDAY, READINGS, TUESDAY, WEEK, load_master, load_week
 from tests.web.rig import STATEMENT, text_of
@@ -100,3 +101,15 @@ def test_a_revision_does_not_give_an_entity_the_reason_typed_for_anothers_meter(
     for page in (f"/entity/bills/deviation/{WEEK.label}", f"/api/v1/reports/weekly?week={WEEK.label}"):
         assert "It gave 280 MWh" in week.seller.read(page)
         assert "It gave 280 MWh" not in (shown := week.buyer.read(page)) and "ctual changed" in shown
+
+
+def test_a_pooled_generator_sees_its_share_but_not_the_stations_charge(web):
+    """The station is charged Rs 2,812.50, of which A bears 60% and B 40%."""
+    pooling.load_station(web.desk)
+    web.approved(web.clerk.ask(f"/statements/deviation/{pooling.WEEK.label}", reason="Made up"))
+    generator, week = web.user("b", "entity", "B"), pooling.WEEK.label
+    assert "report=generator-shares" in generator.get("/entity/bills").text
+    for name in ("generator-shares", "generator-blocks", "weekly"):
+        shown = generator.read(f"/reports/view?report={name}&week={week}&issued=true")
+        assert "-1,125.00" in shown and "1,687.50" not in shown and "2,812.50" not in shown
+    assert "Rs 2,812.50 payable" in web.user("qca", "entity", "QCA").read("/entity/bills")

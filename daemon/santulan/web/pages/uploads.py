@@ -13,7 +13,7 @@ from santulan.web.downloads import download, written
 from santulan.web.guards import MOST_FILES
 from santulan.workflows.desk import imports
 from santulan.workflows.desk.users import ENTITY
-from santulan.workflows.templates import column_guide
+from santulan.workflows.templates import DOCUMENT_TEMPLATES, column_guide
 
 pages = Blueprint("uploads", __name__)
 _SHOWN = 20
@@ -40,13 +40,16 @@ def _options() -> dict[str, tuple[str, tuple[str, ...]]]:
     return {name: option for name, option in _OPTIONS.items() if not (me().entity and name in _NOT_FOR_ENTITIES)}
 
 
+def _blanks() -> list[str]:
+    return [name for name in imports.kinds_open_to(me()) if name in KINDS and name not in DOCUMENT_TEMPLATES]
+
+
 @pages.get("/uploads")
 @allow(*WRITERS, ENTITY)
 def form() -> ResponseReturnValue:
     with site().database.connection() as connection:
         recent = [each for each in proposals.latest(connection, None, me().entity, _SHOWN) if each.action == "import"]
-    kinds = imports.kinds_open_to(me())
-    blanks = [name for name in kinds if name in KINDS]
+    kinds, blanks = imports.kinds_open_to(me()), _blanks()
     return render_template("uploads.html", kinds=kinds, blanks=blanks, options=_options(), recent=recent)
 
 
@@ -71,7 +74,7 @@ def send() -> ResponseReturnValue:
 @pages.get("/uploads/blank/<kind>")
 @allow(*WRITERS, ENTITY)
 def blank(kind: str) -> ResponseReturnValue:
-    if kind not in KINDS or kind not in imports.kinds_open_to(me()):
+    if kind not in _blanks():
         abort(404)
     return download(written(lambda path: write_template(KINDS[kind], column_guide(KINDS[kind]), path)), "xlsx", kind)
 

@@ -30,7 +30,7 @@ _OWN_SHEETS = ("table-a", "table-b", "table-d", "readings")
 _OWN_ROWS = (
     *("deviation", "daily", "table-c", "unpriced", "quality", "weekly", "gaming", "energy", "pool", "peaks"),
     *("transmission", "open-access", "agencies", "generator-shares", "generator-blocks"),
-    *("ledger", "ageing", "interest", "lc", "disputes", "pass-on", "entities"),
+    *("ledger", "ageing", "interest", "lc", "disputes", "pass-on", "certificate", "entities"),
 )
 # These tables name an entity, but their text may compare it with others.
 _CELLS_OWN_TABLES = ("checks", "accepted")
