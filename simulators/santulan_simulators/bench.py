@@ -148,7 +148,7 @@ class Bench:
                     self.mqtt.drop_connection()
 
     def _apply_polled_faults(self) -> None:
-        """Only changes are applied, so that faults set directly on a gateway stand."""
+        """Apply only the changes, so that faults set directly on a gateway remain in force."""
         now = self.clock.now()
         for meter, (gateway, unit) in self._units.items():
             faults = active(self.faults, meter, now)

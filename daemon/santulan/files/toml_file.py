@@ -31,7 +31,7 @@ def read_toml(path: Path, model: type[Model]) -> Model:
 
 @contextmanager
 def naming(path: Path) -> Iterator[None]:
-    """Put the file's name on a refusal that comes of working out its figures."""
+    """Put the file's name on a refusal that arises while its figures are calculated."""
     try:
         yield
     except Refusal as error:

@@ -38,7 +38,7 @@ class Probed(NamedTuple):
 class Collector(ABC):
     """Runs one protocol's driver on whatever this daemon owns."""
 
-    lock: str | None = None  # Of a pushed protocol: what only one daemon at a time may hold.
+    lock: str | None = None  # For a pushed protocol, the lock that only one daemon at a time may hold.
 
     @abstractmethod
     def __init__(self, site: Site, sink: Sink, metrics: Metrics) -> None:
@@ -46,7 +46,7 @@ class Collector(ABC):
 
     @abstractmethod
     def follow(self, standing: Ownership) -> None:
-        """Take up what the daemon now owns, and let go of the rest."""
+        """Start collecting from what the daemon now owns, and stop collecting from the rest."""
 
     @abstractmethod
     async def run(self) -> None:

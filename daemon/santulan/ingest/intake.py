@@ -1,4 +1,4 @@
-"""Commits drivers' batches to the database, so that no content can hold up what follows it."""
+"""Commits drivers' batches to the database. A bad item is kept aside, so that it cannot hold up later data."""
 
 import logging
 from collections import Counter, defaultdict
@@ -28,7 +28,7 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Tally:
-    """Readings by driver and outcome, rejections by driver and cause, and old rejections that made way."""
+    """Counts readings by driver and outcome, rejections by driver and cause, and old rejections that were deleted."""
 
     readings: Counter[tuple[str, str]] = field(default_factory=Counter)
     rejections: Counter[tuple[str, str]] = field(default_factory=Counter)
@@ -44,14 +44,14 @@ class Tally:
 
 
 class Intake:
-    """Blocking. Offering the same parcels again changes nothing, so any failure may be retried."""
+    """Stores batches, with blocking calls. Storing a batch again changes nothing, so any failure may be retried."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
         self._known = -1, pl.DataFrame(), pl.DataFrame()
 
     def commit(self, parcels: Sequence[ReceivedBatch]) -> Tally:
-        """One transaction. If the database refuses the content, halve it until the culprit stands alone."""
+        """Store batches in one transaction. If the database refuses them, halve them until the bad item is found."""
         try:
             with self._site.journal() as journal:
                 return self.store(journal, parcels)
@@ -60,24 +60,24 @@ class Intake:
         if len(parcels) > 1:
             return self.commit(parcels[: len(parcels) // 2]) + self.commit(parcels[len(parcels) // 2 :])
         if parcels[0].size > 1:
-            first, second = _halves(parcels[0])
+            first, second = _split_in_two(parcels[0])
             return self.commit([first]) + self.commit([second])
-        return self._set_aside(parcels[0], reason)
+        return self._keep_refused_item(parcels[0], reason)
 
     def store(self, journal: Journal, parcels: Sequence[ReceivedBatch]) -> Tally:
-        """Raises ContentRefused. A retained batch moves no cursor and is no sign of life."""
+        """Store batches, or raise ContentRefused. A retained batch moves neither a cursor nor the time last seen."""
         connection, tally = journal.connection, Tally()
         streams: dict[tuple[str, bool], list[ReceivedBatch]] = defaultdict(list)
-        for parcel in parcels:
-            streams[parcel.driver, parcel.batch.retained].append(parcel)
-        known, spans = self._meters(connection)
+        for received in parcels:
+            streams[received.driver, received.batch.retained].append(received)
+        known, spans = self._load_meters(connection)
         with ingest.content_errors():
             for (driver, retained), stream in streams.items():
-                origin = Origin(driver, self._site.actor, max(parcel.received_at for parcel in stream))
+                origin = Origin(driver, self._site.actor, max(received.received_at for received in stream))
                 advanced = baselines.advance(connection, stream)
                 tally.overtaken |= advanced.overtaken
                 counted = totals.count(connection, advanced.parcels)
-                screened = screen(driver, counted.parcels, known, spans)
+                screened = screen(driver, counted.batches, known, spans)
                 counts = asdict(_save_readings(journal, screened, origin))
                 counts["rejected"] = screened.rejected_readings + advanced.rejected_readings
                 tally.readings += Counter({(driver, outcome): count for outcome, count in counts.items()})
@@ -92,29 +92,29 @@ class Intake:
                     )
                 _save_registers(journal, stream, known, origin)
                 if rejections := screened.rejections + advanced.rejections + counted.rejections:
-                    self._keep(connection, rejections, tally)
+                    self._keep_rejections(connection, rejections, tally)
         return tally
 
-    def _set_aside(self, parcel: ReceivedBatch, reason: str) -> Tally:
-        """Keep a lone item. A block's baseline still moves, or the block would be counted again."""
-        log.error("a %s item is kept among the rejected: %s", parcel.driver, reason)
-        closed = [reading for baseline in parcel.batch.baselines for reading in baseline.closed]
-        item = replace(parcel.batch, readings=parcel.batch.readings + closed)
-        tally = Tally(Counter({(parcel.driver, "rejected"): len(item.readings)}))
+    def _keep_refused_item(self, received: ReceivedBatch, reason: str) -> Tally:
+        """Keep one item among the rejected. Its baseline still moves, or its block would be counted again."""
+        log.error("a %s item is kept among the rejected: %s", received.driver, reason)
+        closed = [reading for baseline in received.batch.baselines for reading in baseline.closed]
+        item = replace(received.batch, readings=received.batch.readings + closed)
+        tally = Tally(Counter({(received.driver, "rejected"): len(item.readings)}))
         with self._site.database.transaction() as connection:
-            self._keep(connection, [_refused(parcel._replace(batch=item), reason)], tally)
+            self._keep_rejections(connection, [_as_rejection(received._replace(batch=item), reason)], tally)
         if closed:
-            bare = Batch(baselines=[parcel.batch.baselines[0]._replace(closed=[])])
-            tally += self.commit([parcel._replace(batch=bare)])
+            bare = Batch(baselines=[received.batch.baselines[0]._replace(closed=[])])
+            tally += self.commit([received._replace(batch=bare)])
         return tally
 
-    def _meters(self, connection: Connection) -> tuple[pl.DataFrame, pl.DataFrame]:
+    def _load_meters(self, connection: Connection) -> tuple[pl.DataFrame, pl.DataFrame]:
         known = self._known
         if (version := ingest.master_version(connection)) != known[0]:
             known = self._known = version, ingest.known_meters(connection), ingest.five_minute_spans(connection)
         return known[1:]
 
-    def _keep(self, connection: Connection, rejections: list[Rejection], tally: Tally) -> None:
+    def _keep_rejections(self, connection: Connection, rejections: list[Rejection], tally: Tally) -> None:
         tally.evicted += ingest.keep_rejected(connection, rejections, self._site.settings.daemon.rejected_rows)
         tally.rejections.update((rejection.driver, rejection.cause) for rejection in rejections)
 
@@ -128,14 +128,14 @@ def _save_readings(journal: Journal, screened: Screened, origin: Origin) -> Coun
 
 
 def _note_last_seen(
-    connection: Connection, driver: str, heard: pl.DataFrame, counted: dict[str, datetime], known: pl.DataFrame
+    connection: Connection, driver: str, last_seen: pl.DataFrame, counted: dict[str, datetime], known: pl.DataFrame
 ) -> list[Event]:
     """Move the cursors, and report each meter whose stamps lag steadily. A polled meter's clock is read instead."""
-    if counted:  # Totals are a sign of life even when they close no block.
+    if counted:  # Totals show that the meter is alive, even when they close no block.
         seen = pl.DataFrame({"meter": list(counted), "seen_at": [int(at.timestamp()) for at in counted.values()]})
-        both = pl.concat([heard, seen.join(known, on="meter").select("meter_id", "seen_at")], how="diagonal")
-        heard = both.group_by("meter_id").max()
-    lagging = ingest.note_last_seen(connection, heard) if heard.height else []
+        both = pl.concat([last_seen, seen.join(known, on="meter").select("meter_id", "seen_at")], how="diagonal")
+        last_seen = both.group_by("meter_id").max()
+    lagging = ingest.note_last_seen(connection, last_seen) if last_seen.height else []
     found = []
     for meter, start, lag_seconds, earlier in lagging if driver not in POLLED else ():
         hours, minutes = divmod(round(lag_seconds / 60), 60)
@@ -145,8 +145,8 @@ def _note_last_seen(
     return found
 
 
-def _save_registers(journal: Journal, parcels: Sequence[ReceivedBatch], known: pl.DataFrame, origin: Origin) -> None:
-    given = [registers for parcel in parcels for registers in parcel.batch.registers]
+def _save_registers(journal: Journal, batches: Sequence[ReceivedBatch], known: pl.DataFrame, origin: Origin) -> None:
+    given = [registers for received in batches for registers in received.batch.registers]
     if not given:
         return
     if any(abs(value or 0) > _LARGEST_REGISTER for registers in given for value in registers[2:]):
@@ -157,9 +157,9 @@ def _save_registers(journal: Journal, parcels: Sequence[ReceivedBatch], known: p
     inputs.save(journal, REGISTERS, rows, origin)
 
 
-def _halves(parcel: ReceivedBatch) -> tuple[ReceivedBatch, ReceivedBatch]:
-    batch, left = parcel.batch, parcel.size // 2
-    # A baseline goes with each of its blocks: once it is stored, the rest of them are earlier than it.
+def _split_in_two(received: ReceivedBatch) -> tuple[ReceivedBatch, ReceivedBatch]:
+    batch, left = received.batch, received.size // 2
+    # Each block carries its baseline. Once the baseline is stored, its other blocks are earlier, and so are accepted.
     singly = [b._replace(closed=b.closed[n : n + 1]) for b in batch.baselines for n in range(len(b.closed) or 1)]
     first, second = Batch(retained=batch.retained), Batch(retained=batch.retained)
     for name in ("readings", "rejected", "events", "baselines", "registers", "totals"):
@@ -167,11 +167,11 @@ def _halves(parcel: ReceivedBatch) -> tuple[ReceivedBatch, ReceivedBatch]:
         setattr(first, name, items[:left])
         setattr(second, name, items[left:])
         left = max(0, left - len(items))
-    return parcel._replace(batch=first), parcel._replace(batch=second)
+    return received._replace(batch=first), received._replace(batch=second)
 
 
-def _refused(parcel: ReceivedBatch, reason: str) -> Rejection:
-    driver, received_at, batch = parcel
+def _as_rejection(received: ReceivedBatch, reason: str) -> Rejection:
+    driver, received_at, batch = received
     if batch.totals:
         (sent,) = batch.totals
         return Rejection(sent.meter, sent.origin, sent.payload, reason, received_at, driver, "refused")

@@ -19,9 +19,9 @@ from santulan_drivers.mqtt.payload import decode_into
 from santulan_drivers.mqtt.profiles import STANDARD, Profiles
 from santulan_drivers.readings import Batch, reading_type
 
-# A bad stamp stays bad, unless it is that of a 5-minute record and the meter is now declared with those.
-_OF_STAMPS: tuple[Cause, ...] = ("misaligned", "future")
-MENDABLE: tuple[Cause, ...] = ("unknown_meter", "bad_payload", "refused", *_OF_STAMPS)
+# A bad stamp stays bad, unless it belongs to a 5-minute record and the meter is now declared with 5-minute records.
+_STAMP_CAUSES: tuple[Cause, ...] = ("misaligned", "future")
+MENDABLE: tuple[Cause, ...] = ("unknown_meter", "bad_payload", "refused", *_STAMP_CAUSES)
 _ROWS_AT_ONCE = 1000
 
 
@@ -31,7 +31,7 @@ class Replayed(NamedTuple):
 
 
 def replay(site: Site, causes: Collection[Cause] = MENDABLE, meter: str | None = None) -> Replayed:
-    """Store each kept payload that is now wholly sound, and forget it in the same transaction."""
+    """Store each kept payload that is now valid, and delete it from the rejected in the same transaction."""
     profiles = cache(lambda: mqtt_profiles(site))
     with site.database.snapshot() as connection:
         known, spans = ingest.known_meters(connection), ingest.five_minute_spans(connection)
@@ -42,28 +42,32 @@ def replay(site: Site, causes: Collection[Cause] = MENDABLE, meter: str | None =
             kept = ingest.replayable(connection, causes, meter, after, _ROWS_AT_ONCE)
         if not (kept := {key: row for key, row in kept.items() if key <= newest}):
             return Replayed(payloads, tally)
-        short = set(spans["meter"])
-        rows = {key: row for key, row in kept.items() if row.cause not in _OF_STAMPS or row.meter in short}
-        parcels = {
-            key: parcel
-            for key, row in rows.items()
-            if (parcel := _batch_of(row, profiles))
-            and (row.cause not in _OF_STAMPS or screen(row.driver, [parcel], known, spans).records.height)
+        five_minute_meters = set(spans["meter"])
+        rows = {
+            key: row for key, row in kept.items() if row.cause not in _STAMP_CAUSES or row.meter in five_minute_meters
         }
-        done = _store(site, intake, parcels)
+        batches = {
+            key: received
+            for key, row in rows.items()
+            if (received := _decode_rejected(row, profiles))
+            and (row.cause not in _STAMP_CAUSES or screen(row.driver, [received], known, spans).records.height)
+        }
+        done = _store(site, intake, batches)
         after, payloads, tally = max(kept), payloads + done.payloads, tally + done.tally
 
 
-def _batch_of(row: Rejection, profiles: Callable[[], Profiles]) -> ReceivedBatch | None:
-    batch = Batch(retained=True)  # Old data is no sign of life.
+def _decode_rejected(row: Rejection, profiles: Callable[[], Profiles]) -> ReceivedBatch | None:
+    batch = Batch(retained=True)  # Old data does not show that the meter is alive.
     if row.cause == "bad_payload" or row.origin != row.driver:  # A message as it came, under its topic.
         decode_into(batch, row.origin, row.payload, profiles())
-        return None if batch.rejected or row.cause in _OF_STAMPS else ReceivedBatch(row.driver, row.received_at, batch)
+        return (
+            None if batch.rejected or row.cause in _STAMP_CAUSES else ReceivedBatch(row.driver, row.received_at, batch)
+        )
     decode_into(batch, "santulan/meters/kept/blocks", row.payload, {"santulan": STANDARD})
     if batch.rejected:
         return None
     items = json.loads(row.payload)
-    if row.cause in _OF_STAMPS and not any("stamp" in item for item in items):
+    if row.cause in _STAMP_CAUSES and not any("stamp" in item for item in items):
         return None
     batch.readings = [
         reading_type(item.get("minutes"), item.get("stamp") == "end")._make(
@@ -74,11 +78,11 @@ def _batch_of(row: Rejection, profiles: Callable[[], Profiles]) -> ReceivedBatch
     return ReceivedBatch(row.driver, row.received_at, batch)
 
 
-def _store(site: Site, intake: Intake, parcels: dict[int, ReceivedBatch]) -> Replayed:
+def _store(site: Site, intake: Intake, batches: dict[int, ReceivedBatch]) -> Replayed:
     with suppress(ContentRefused), site.journal() as journal:
-        ingest.forget_rejected(journal.connection, parcels)
-        return Replayed(len(parcels), intake.store(journal, list(parcels.values())))
-    singly = [_store(site, intake, {key: parcel}) for key, parcel in parcels.items() if len(parcels) > 1]
+        ingest.forget_rejected(journal.connection, batches)
+        return Replayed(len(batches), intake.store(journal, list(batches.values())))
+    singly = [_store(site, intake, {key: received}) for key, received in batches.items() if len(batches) > 1]
     return Replayed(sum(done.payloads for done in singly), sum((done.tally for done in singly), Tally()))
 
 

@@ -81,19 +81,21 @@ class Screened:
 def screen(
     driver: str, parcels: Sequence[ReceivedBatch], known: pl.DataFrame, spans: pl.DataFrame | None = None
 ) -> Screened:
-    """Valid readings are handled as columns. Only the others cost any work of their own."""
-    readings = [reading for parcel in parcels for reading in parcel.batch.readings]
+    """Separate valid readings from invalid ones. For speed, only the invalid ones are handled row by row."""
+    readings = [reading for received in parcels for reading in received.batch.readings]
     offered = with_lengths(_readings_frame(readings, parcels).lazy(), readings, spans)
-    judged = offered.join(known.lazy(), on="meter", how="left", maintain_order="left")
+    with_meters = offered.join(known.lazy(), on="meter", how="left", maintain_order="left")
     mains = pl.any_horizontal(_OUTSIDE[f.column] & (pl.col(f.column) != 0) for f in _MAINS)  # 0 Hz is just no value.
-    frame = judged.with_columns(cause=_CAUSE, odd_mains=mains).with_row_index("at").collect()
-    screened = Screened(_rows(frame), _last_seen(frame, driver), rejected_readings=frame["cause"].count())
+    frame = with_meters.with_columns(cause=_CAUSE, odd_mains=mains).with_row_index("at").collect()
+    screened = Screened(_valid_rows(frame), _last_seen(frame, driver), rejected_readings=frame["cause"].count())
     if (frame["minutes"] == SHORT_MINUTES).any():
         short = pl.col("minutes") == SHORT_MINUTES
         screened.rows, screened.records = screened.rows.filter(~short), _records(screened.rows.filter(short))
-    for parcel in parcels:
-        screened.rejections += [Rejection(*r, parcel.received_at, driver, "bad_payload") for r in parcel.batch.rejected]
-        screened.events += parcel.batch.events
+    for received in parcels:
+        screened.rejections += [
+            Rejection(*r, received.received_at, driver, "bad_payload") for r in received.batch.rejected
+        ]
+        screened.events += received.batch.events
     if screened.rejected_readings:
         _reject(screened, driver, readings, frame)
     frozen = [event for event in screened.events if event.kind == FROZEN_BLOCK]
@@ -105,16 +107,16 @@ def screen(
     return screened
 
 
-def _readings_frame(readings: list[Reading], parcels: Sequence[ReceivedBatch]) -> pl.DataFrame:
+def _readings_frame(readings: list[Reading], batches: Sequence[ReceivedBatch]) -> pl.DataFrame:
     if not readings:
         return pl.DataFrame(schema=_SCHEMA)
     meters, starts, *values = zip(*readings, strict=True)
-    received: list[int] = []
-    for parcel in parcels:
-        received += [(parcel.received_at - _EPOCH) // _MICROSECOND] * len(parcel.batch.readings)
+    arrival_times: list[int] = []
+    for received in batches:
+        arrival_times += [(received.received_at - _EPOCH) // _MICROSECOND] * len(received.batch.readings)
     try:
         microseconds = {start: (start - _EPOCH) // _MICROSECOND for start in set(starts)}
-        columns = [meters, list(map(microseconds.__getitem__, starts)), *values, received]
+        columns = [meters, list(map(microseconds.__getitem__, starts)), *values, arrival_times]
         return pl.DataFrame(
             [pl.Series(name, c, dtype) for (name, dtype), c in zip(_SCHEMA.items(), columns, strict=True)]
         )
@@ -122,8 +124,8 @@ def _readings_frame(readings: list[Reading], parcels: Sequence[ReceivedBatch]) -
         raise ContentRefused("a value does not fit its column") from None
 
 
-def _rows(frame: pl.DataFrame) -> pl.DataFrame:
-    """A frequency or voltage that cannot be true is left blank: it must not cost the block its energy."""
+def _valid_rows(frame: pl.DataFrame) -> pl.DataFrame:
+    """Select the valid rows. An impossible frequency or voltage is left blank, and the block's energy is kept."""
     slot = (pl.col("start") - _FIRST_MIDNIGHT) // _BLOCK
     rows = frame.lazy().filter(pl.col("cause").is_null())
     return rows.with_columns(
@@ -140,10 +142,10 @@ def _records(rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def _stray_stamps(frame: pl.DataFrame, driver: str) -> pl.DataFrame:
-    """The records that were taken for blocks and start on a whole minute inside one."""
+    """List the records that were read as blocks, but start on a whole minute inside a block."""
     since = pl.col("start_if_short") - _FIRST_MIDNIGHT
     strays = frame.drop_nulls("meter_id").filter(
-        _is_own(driver),
+        _is_from_own_driver(driver),
         pl.col("cause") == "misaligned",
         pl.col("minutes") == BLOCK_MINUTES,
         since % MINUTE == 0,
@@ -158,21 +160,21 @@ def _frozen_blocks(events: list[Event], known: pl.DataFrame) -> pl.DataFrame:
     return blocks.select("meter", "meter_id", "slot", minute=pl.lit(None, pl.Int64))
 
 
-def _is_own(driver: str) -> pl.Expr:
+def _is_from_own_driver(driver: str) -> pl.Expr:
     """A message about a polled meter must not move its cursor, or the poll would skip blocks."""
     return ~pl.col("polled") | (driver in POLLED)
 
 
 def _last_seen(frame: pl.DataFrame, driver: str) -> pl.DataFrame:
-    moves = pl.col("cause").is_null() & _is_own(driver)
+    moves = pl.col("cause").is_null() & _is_from_own_driver(driver)
     known = frame.lazy().drop_nulls("meter_id").with_columns(start=pl.when(moves).then("start"))
     newest = known.group_by("meter_id").agg(last_start=pl.col("start").max(), seen_at=pl.col("received").max())
     return newest.with_columns(pl.col("last_start", "seen_at") // 10**6).collect()
 
 
 def _reject(screened: Screened, driver: str, readings: list[Reading], frame: pl.DataFrame) -> None:
-    unsound = frame.drop_nulls("cause").select("meter", "cause", "received", "meter_id", "at").sort(pl.all())
-    for (meter, cause, microseconds, meter_id), rows in groupby(unsound.iter_rows(), lambda row: row[:4]):
+    invalid = frame.drop_nulls("cause").select("meter", "cause", "received", "meter_id", "at").sort(pl.all())
+    for (meter, cause, microseconds, meter_id), rows in groupby(invalid.iter_rows(), lambda row: row[:4]):
         received_at = _EPOCH + microseconds * _MICROSECOND
         for own in _by_day([readings[row[-1]] for row in rows]):
             reason = _reason(own[0], cause, received_at)
@@ -195,7 +197,7 @@ def _may_be_short(reading: Reading) -> bool:
 
 
 def kept_readings(parcel: ReceivedBatch, readings: list[Reading], reason: str, cause: Cause) -> list[Rejection]:
-    """Some of one meter's readings, as rows to keep among the rejected."""
+    """Turn some of one meter's readings into rows to keep among the rejected."""
     driver, received_at, _ = parcel
     return [
         Rejection(own[0].meter, driver, payload(own), reason, received_at, driver, cause) for own in _by_day(readings)
@@ -203,12 +205,12 @@ def kept_readings(parcel: ReceivedBatch, readings: list[Reading], reason: str, c
 
 
 def _by_day(readings: list[Reading]) -> Iterator[list[Reading]]:
-    """A day's worth at a time, which always fits in a kept payload."""
+    """Split readings into groups of at most 96, because that many always fit in a kept payload."""
     return (readings[at : at + BLOCKS_PER_DAY] for at in range(0, len(readings), BLOCKS_PER_DAY))
 
 
 def _clock_event(reading: Reading, cause: Cause, received_at: datetime) -> Event:
-    """Dated at the block that it concerns, so that it shows on that day's statement."""
+    """Make an event that is dated at its block, so that it shows on that day's statement."""
     kind = _EVENT_KINDS[cause] if reading.minutes in (None, *_USABLE_MINUTES) else RECORD_LENGTH
     return Event(reading.meter, min(reading.start, received_at), kind, _reason(reading, cause, received_at))
 

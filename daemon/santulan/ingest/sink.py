@@ -1,4 +1,4 @@
-"""Makes drivers' batches durable: in the database, else in the spool, else not at all, and then says so."""
+"""Saves drivers' batches in the database, or else in the spool. If both fail, the driver is told."""
 
 import asyncio
 import logging
@@ -61,7 +61,10 @@ class Sink:
         return await self._read(lambda connection: ingest.cursors_before(connection, ends))
 
     async def baselines(self, meters: Sequence[str]) -> dict[Device, str]:
-        """The spool may hold newer ones, so what is in it is stored first. What joins it meanwhile is not awaited."""
+        """Load the stored baselines, once the files that were in the spool at the first call have been stored.
+
+        The spool may hold newer baselines. Files that are spooled later are not waited for.
+        """
         self._awaited = self._awaited or await in_thread(self._spool.newest)
         if self._awaited and self._spool.holds(self._awaited):
             raise SinkUnavailable("the spool has not been stored yet")
@@ -73,14 +76,14 @@ class Sink:
         return await self._read(lambda connection: ingest.remember_session(connection, session))
 
     async def run(self) -> None:
-        """Group commit: whatever arrives during one write goes together in the next."""
+        """Write batches in groups: all that arrive during one write go together in the next."""
         while True:
             await self._offered.wait()
             self._offered.clear()
             group, self._waiting = self._waiting, []
             failure: str | None = "the write was interrupted"
             try:
-                failure = await self._write([parcel for parcel, _ in group])
+                failure = await self._write([received for received, _ in group])
             finally:
                 for _, durable in group:
                     if not durable.done():
@@ -95,8 +98,8 @@ class Sink:
             if not self._spool.size_bytes or not self._database_up():
                 await wait_for(self._spooled, _RETRY_SECONDS)
                 continue
-            names, parcels = await in_thread(self._spool.oldest, _DRAINED_AT_ONCE)
-            if await self._commit(parcels):
+            names, batches = await in_thread(self._spool.oldest, _DRAINED_AT_ONCE)
+            if await self._commit(batches):
                 await in_thread(self._spool.remove, names)
             else:
                 await asyncio.sleep(_RETRY_SECONDS)
@@ -116,14 +119,14 @@ class Sink:
     def _blocked(self) -> bool:
         return time.monotonic() < self._blocked_until
 
-    async def _write(self, parcels: list[ReceivedBatch]) -> str | None:
-        """The reason why the parcels are not durable, if they are not."""
-        # Nothing overtakes the spool, because the first value for a block is the one that stands.
-        if not self._spool.size_bytes and self._database_up() and await self._commit(parcels):
+    async def _write(self, batches: list[ReceivedBatch]) -> str | None:
+        """Commit or spool the batches. Return the reason if neither was possible."""
+        # No batch may overtake the spool, because the first value stored for a block remains in force.
+        if not self._spool.size_bytes and self._database_up() and await self._commit(batches):
             self._blocked_until = 0
             return None
         try:
-            await in_thread(self._spool.append, parcels)
+            await in_thread(self._spool.append, batches)
         except SpoolFull as error:
             if not self._blocked():
                 log.error("%s, so data now waits in the broker and the meters", error)
@@ -133,10 +136,10 @@ class Sink:
         self._spooled.set()
         return None
 
-    async def _commit(self, parcels: list[ReceivedBatch]) -> bool:
+    async def _commit(self, batches: list[ReceivedBatch]) -> bool:
         try:
             with self._metrics.commit_seconds.time():
-                tally = await in_thread(self._intake.commit, parcels)
+                tally = await in_thread(self._intake.commit, batches)
         except Exception as error:
             self._metrics.commit_errors.inc()
             if str(error) != self._problem:

@@ -40,7 +40,7 @@ _ENDINGS, _DRAFT = (f".v{VERSION}", f".v{VERSION}x"), ".draft"
 _DISK_BLOCK_BYTES = 4096
 _ABANDONED_SECONDS = 3600
 _FILES_AT_ONCE = 2000
-_UNREADABLE = (errno.EIO, errno.EBADMSG, errno.EACCES)  # Faults of the one file, which waiting will not mend.
+_UNREADABLE = (errno.EIO, errno.EBADMSG, errno.EACCES)  # Faults of one file, which waiting will not fix.
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ class SpoolFull(Exception):
 
 
 class Spool:
-    """Blocking, and safe for one writing and one draining thread."""
+    """Holds batches on disk. Its calls block, and are safe for one writing thread and one draining thread."""
 
     def __init__(self, folder: Path, limit_bytes: int) -> None:
         self.folder, self.limit_bytes = folder, limit_bytes
@@ -65,13 +65,13 @@ class Spool:
         self.scan()
 
     def scan(self) -> None:
-        """Take stock of the folder, where an earlier daemon or a neighbour may have left files."""
+        """List the folder again, because an earlier daemon or another running daemon may have left files."""
         with self._lock:
             files = {}
             for path in sorted(self.folder.iterdir()):
                 with suppress(FileNotFoundError):
                     if path.suffix in _ENDINGS:
-                        files[path.name] = _on_disk(path.stat().st_size)
+                        files[path.name] = _size_on_disk(path.stat().st_size)
                     elif path.suffix == _DRAFT and time.time() - path.stat().st_mtime > _ABANDONED_SECONDS:
                         path.unlink()  # It was never acknowledged.
             self._files, self.size_bytes = files, sum(files.values())
@@ -79,12 +79,12 @@ class Spool:
             self.damaged_files = sum(1 for _ in self.folder.glob(f"{DAMAGED}/*"))
 
     def append(self, parcels: Sequence[ReceivedBatch]) -> None:
-        """Return once the parcels would survive a power cut."""
-        body = zlib.compress(json.dumps([_plain(parcel) for parcel in parcels]).encode(), 1)
-        extended = any(_is_extended(parcel.batch) for parcel in parcels)
+        """Write the batches, and return once they would survive a power cut."""
+        body = zlib.compress(json.dumps([_encode_batch(received) for received in parcels]).encode(), 1)
+        extended = any(_is_extended(received.batch) for received in parcels)
         data = zlib.crc32(body).to_bytes(4) + body
         with self._lock:
-            if self.size_bytes + _on_disk(len(data)) > self.limit_bytes:
+            if self.size_bytes + _size_on_disk(len(data)) > self.limit_bytes:
                 raise SpoolFull(f"the spool is at its limit of {self.limit_bytes >> 20} MiB")
             self._last = max(self._last + 1, time.time_ns())
             path = self.folder / f"{self._last:020}-{os.getpid()}{_ENDINGS[extended]}"
@@ -92,20 +92,20 @@ class Spool:
                 _write(path, data)
             except OSError as error:
                 raise SpoolFull(f"the spool in {self.folder} cannot be written: {error.strerror}") from None
-            self._files[path.name] = _on_disk(len(data))
+            self._files[path.name] = _size_on_disk(len(data))
             self.size_bytes += self._files[path.name]
 
     def oldest(self, most_items: int) -> tuple[list[str], list[ReceivedBatch]]:
-        """The oldest files, to be removed once what they hold is stored."""
+        """Read the oldest files. The caller removes them by name once their batches are stored."""
         with self._lock:
             candidates = list(islice(self._files, _FILES_AT_ONCE))
-        names, parcels, items = [], [], 0
+        names, batches, items = [], [], 0
         for name in candidates:
             names.append(name)
-            parcels += (held := self._read(self.folder / name))
-            if (items := items + sum(parcel.size for parcel in held)) >= most_items:
+            batches += (held := self._read(self.folder / name))
+            if (items := items + sum(received.size for received in held)) >= most_items:
                 break
-        return names, parcels
+        return names, batches
 
     def newest(self) -> str | None:
         with self._lock:
@@ -139,7 +139,7 @@ class Spool:
         return []
 
 
-def _on_disk(size: int) -> int:
+def _size_on_disk(size: int) -> int:
     return (size // _DISK_BLOCK_BYTES + 1) * _DISK_BLOCK_BYTES
 
 
@@ -168,16 +168,16 @@ def _is_extended(batch: Batch) -> bool:
     return bool(batch.registers or batch.totals or set(map(type, batch.readings)) - {Reading})
 
 
-def _plain(parcel: ReceivedBatch) -> list[Any]:
-    driver, received_at, batch = parcel
+def _encode_batch(received: ReceivedBatch) -> list[Any]:
+    driver, received_at, batch = received
     rejected = [r._replace(payload=base64.b64encode(r.payload).decode()) for r in batch.rejected]  # type: ignore[arg-type]
     events = [(meter, at.isoformat(), kind, detail) for meter, at, kind, detail in batch.events]
-    baselines = [(*b[:3], b.first_start.isoformat(), _plain_readings(b.closed)) for b in batch.baselines]
+    baselines = [(*b[:3], b.first_start.isoformat(), _encode_readings(b.closed)) for b in batch.baselines]
     plain = [
         driver,
         received_at.isoformat(),
         batch.retained,
-        _plain_readings(batch.readings),
+        _encode_readings(batch.readings),
         rejected,
         events,
         baselines,
@@ -194,19 +194,19 @@ def _plain(parcel: ReceivedBatch) -> list[Any]:
     return plain
 
 
-def _plain_readings(readings: list[Reading]) -> list[Any]:
+def _encode_readings(readings: list[Reading]) -> list[Any]:
     return [(meter, start.isoformat(), *values) for meter, start, *values in readings]
 
 
 def _decode_batch(driver: str, received_at: str, retained: bool, *lists: Any) -> ReceivedBatch:
     moment, (readings, rejected, events, baselines, *extension) = datetime.fromisoformat, lists
     batch = Batch(
-        _readings(readings),
+        _decode_readings(readings),
         [Rejected(meter, origin, base64.b64decode(payload), reason) for meter, origin, payload, reason in rejected],
         [Event(meter, moment(at), kind, detail) for meter, at, kind, detail in events],
         retained,
         [
-            Baseline(Device(*device), follows, state, moment(first_start), _readings(closed))
+            Baseline(Device(*device), follows, state, moment(first_start), _decode_readings(closed))
             for device, follows, state, first_start, closed in baselines
         ],
     )
@@ -225,5 +225,5 @@ def _decode_extension(batch: Batch, lengths: Any, registers: Any, totals: Any, e
     ]
 
 
-def _readings(plain: Any) -> list[Reading]:
+def _decode_readings(plain: Any) -> list[Reading]:
     return [Reading(meter, datetime.fromisoformat(start), *values) for meter, start, *values in plain]

@@ -22,7 +22,7 @@ from santulan_drivers.counting.tally import Sample, Tally, dump_tally, load_tall
 from santulan_drivers.polled.meter import block_start, ist
 from santulan_drivers.readings import Batch, Event, Totals
 
-_WINDOW = timedelta(seconds=15)  # Totals this soon after a boundary stand for the boundary.
+_WINDOW = timedelta(seconds=15)  # Totals sent this soon after a boundary count as the boundary's totals.
 _Received = tuple[Totals, ReceivedBatch]
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class Counted:
-    parcels: list[ReceivedBatch]  # With the closed blocks among their readings.
+    batches: list[ReceivedBatch]  # With the closed blocks among their readings.
     rejections: list[Rejection] = field(default_factory=list)
     seen_at: dict[str, datetime] = field(default_factory=dict)  # By meter.
 
@@ -41,13 +41,13 @@ class Counted:
         )
 
 
-def count(connection: Connection, parcels: Sequence[ReceivedBatch]) -> Counted:
-    """Move the baselines. The caller stores the parcels in the same transaction."""
+def count(connection: Connection, batches: Sequence[ReceivedBatch]) -> Counted:
+    """Move the baselines. The caller stores the batches in the same transaction."""
     streams: dict[tuple[str, str], list[_Received]] = defaultdict(list)
-    for parcel in parcels:
-        for totals in parcel.batch.totals:
-            streams[totals.meter, totals.identity].append((totals, parcel))
-    counted = Counted(list(parcels))
+    for received in batches:
+        for totals in received.batch.totals:
+            streams[totals.meter, totals.identity].append((totals, received))
+    counted = Counted(list(batches))
     if not streams:
         return counted
     ingest.lock_baselines(connection)
@@ -61,20 +61,22 @@ def count(connection: Connection, parcels: Sequence[ReceivedBatch]) -> Counted:
                 reason = f"{key[0]} is not among the meters: import it, and these totals are counted"
                 counted.reject(sent, "unknown_meter", reason)
             continue
-        counter = _counter(key[0], capacities[key[0]], _tally(key[0], stored.get(key), newest_starts.get(key[0])))
+        counter = _counter(
+            key[0], capacities[key[0]], _load_baseline(key[0], stored.get(key), newest_starts.get(key[0]))
+        )
         for sent in sorted(stream, key=lambda sent: sent[0].at):
-            totals, parcel = sent
-            counted.seen_at[totals.meter] = max(parcel.received_at, counted.seen_at.get(key[0], parcel.received_at))
-            if totals.at > parcel.received_at + CLOCK_GRACE:
-                reason = f"totals stamped {ist(totals.at)} came at {ist(parcel.received_at)}: set the meter's clock"
+            totals, received = sent
+            counted.seen_at[totals.meter] = max(received.received_at, counted.seen_at.get(key[0], received.received_at))
+            if totals.at > received.received_at + CLOCK_GRACE:
+                reason = f"totals stamped {ist(totals.at)} came at {ist(received.received_at)}: set the meter's clock"
                 counted.reject(sent, "future", reason)
-                counter.events.append(Event(totals.meter, parcel.received_at, "clock_future", reason))
+                counter.events.append(Event(totals.meter, received.received_at, "clock_future", reason))
             elif counter.tally and totals.at < counter.tally.last.at:
                 late.append(sent)
             else:
-                _take(counter, totals)
-        newest = max((parcel for _, parcel in stream), key=lambda parcel: parcel.received_at)
-        counted.parcels.append(newest._replace(batch=replace(_batch(counter), retained=newest.batch.retained)))
+                _count_totals(counter, totals)
+        newest = max((received for _, received in stream), key=lambda received: received.received_at)
+        counted.batches.append(newest._replace(batch=replace(_closed_blocks(counter), retained=newest.batch.retained)))
         if counter.tally:
             moved[key] = StoredBaseline(dump_tally(counter.tally), counter.tally.first_start)
     if moved:
@@ -87,8 +89,8 @@ def _first_start(item: tuple[object, StoredBaseline]) -> datetime:
     return item[1].first_start
 
 
-def _tally(meter: str, baseline: StoredBaseline | None, newest_start: datetime | None) -> Tally | None:
-    """The baseline, unless the meter has been counted under another profile since."""
+def _load_baseline(meter: str, baseline: StoredBaseline | None, newest_start: datetime | None) -> Tally | None:
+    """Load the baseline, unless the meter has since been counted under another profile."""
     if baseline is None or baseline.first_start != newest_start:
         return None
     try:
@@ -102,13 +104,13 @@ def _counter(meter: str, capacity_kw: Fraction | None, tally: Tally | None) -> C
     return Counter(meter, Bounds(lambda _: capacity_kw), _WINDOW, tally)
 
 
-def _take(counter: Counter, totals: Totals) -> None:
+def _count_totals(counter: Counter, totals: Totals) -> None:
     counter.bounds.steps, counter.bounds.moduli = list(totals.steps), totals.moduli
     levels = plausible_levels(*totals.levels)
     counter.take(Sample(totals.at, totals.totals, levels, looks_back=True))
 
 
-def _batch(counter: Counter) -> Batch:
+def _closed_blocks(counter: Counter) -> Batch:
     batch = Batch(events=counter.events)
     for block in counter.closed:
         if block.whole:
@@ -119,7 +121,7 @@ def _batch(counter: Counter) -> Batch:
 
 
 def _keep_late(connection: Connection, counted: Counted, late: list[_Received]) -> None:
-    """Totals that come after newer ones cannot be counted. They are kept, unless they only repeat a measured block."""
+    """Keep late totals among the rejected, unless their block is already measured. They cannot be counted."""
     starts = [(totals.meter, block_start(totals.at)) for totals, _ in late]
     measured = ingest.measured_blocks(connection, starts) if late else set()
     for sent, (meter, start) in zip(late, starts, strict=True):

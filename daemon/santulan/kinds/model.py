@@ -74,8 +74,8 @@ class Check:
 class Kind:
     """A kind of input. Rows with the same `key` (stored names) speak of the same thing.
 
-    `fills` lets a later row add values that the standing row left blank, without being a conflict.
-    `refers` maps a stored column to the kind in which its value must already stand.
+    `fills` lets a later row add values that the row in force left blank, without being a conflict.
+    `refers` maps a stored column to the kind in which its value must already be stored.
     """
 
     name: str

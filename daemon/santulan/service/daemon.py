@@ -43,19 +43,19 @@ class Daemon:
         self._collectors = {name: collector_class(name)(site, self._sink, metrics) for name in DRIVERS}
         self._sink.on_overtaken = self._resume_again
         sessions = [collector.lock for collector in self._collectors.values() if collector.lock]
-        self._watch = OwnershipWatcher(site, sessions, self._follow)
-        self._figures = DatabaseGauges(site, self._database_up)
+        self._watcher = OwnershipWatcher(site, sessions, self._follow)
+        self._gauges = DatabaseGauges(site, self._database_up)
         self._inbox = Inbox(site, metrics)
         # Three queues, so that neither files nor a long settlement can hold up the warning of a violation.
         self._accounts, self._live, self._files = (
             scheduler.JobQueue(jobs, metrics, self._database_up, after)
             for jobs, after in (
                 (scheduler.account_jobs(site, metrics, lambda: self._stopping), self._after_accounts),
-                (scheduler.live_jobs(site), self._figures.wake),
+                (scheduler.live_jobs(site), self._gauges.wake),
                 ({"publish": lambda: publish_in_child(site, lambda: self._stopping)}, lambda: None),
             )
         )
-        metrics.registry.register(self._figures)
+        metrics.registry.register(self._gauges)
         metrics.database_up.set_function(self._database_up)
         metrics.ready.set_function(lambda: self.ready)
         checks = {"/healthz": self._unhealthy, "/readyz": self._unready}
@@ -63,7 +63,7 @@ class Daemon:
 
     @property
     def address(self) -> str:
-        """Where it serves HTTP, as host:port. A port of 0 in the settings has become a real one."""
+        """Return the HTTP address as host:port. If the settings give port 0, this has the port that was chosen."""
         return self._endpoints.address
 
     @property
@@ -83,8 +83,10 @@ class Daemon:
         with self._endpoints.serving():
             log.info("serving /metrics, /healthz and /readyz at http://%s", self.address)
             drivers = self._start(**{name: collector.run for name, collector in self._collectors.items()})
-            rest = self._start(database=self._watch.run, sink=self._sink.run, spool=self._sink.drain, inbox=self._sweep)
-            rest += self._start(accounts=self._accounts.run, live=self._live.run, figures=self._figures.run)
+            rest = self._start(
+                database=self._watcher.run, sink=self._sink.run, spool=self._sink.drain, inbox=self._sweep
+            )
+            rest += self._start(accounts=self._accounts.run, live=self._live.run, figures=self._gauges.run)
             rest += self._start(files=self._files.run)
             rest += [asyncio.create_task(self._beat()), asyncio.create_task(stop.wait())]  # type: ignore[arg-type]
             timetable.start()
@@ -95,8 +97,8 @@ class Daemon:
             finally:
                 self._stopping, self._loop = True, None
                 timetable.shutdown(wait=False)
-                await _end(drivers, _DRAIN_SECONDS)  # First, while the sink can still take what they hold.
-                await _end(rest, _FINISH_SECONDS)
+                await _cancel_tasks(drivers, _DRAIN_SECONDS)  # First, while the sink can still take what they hold.
+                await _cancel_tasks(rest, _FINISH_SECONDS)
                 await _let_work_finish()
         log.info("stopped")
 
@@ -121,7 +123,7 @@ class Daemon:
             await asyncio.sleep(wait)
 
     def _after_accounts(self) -> None:
-        self._figures.wake()
+        self._gauges.wake()
         self._files.wake()
 
     def _resume_again(self, devices: set[Device]) -> None:
@@ -129,14 +131,14 @@ class Daemon:
         for collector in self._collectors.values():
             collector.resume_again(devices)
 
-    def _follow(self, last: Ownership, standing: Ownership) -> None:
-        self.metrics.has_peer.set(bool(standing.contested))
+    def _follow(self, last: Ownership, current: Ownership) -> None:
+        self.metrics.has_peer.set(bool(current.contested))
         if not self._stopping:
             for collector in self._collectors.values():
-                collector.follow(standing)
-        if standing.up and (not last.up or standing.master_version != last.master_version):
+                collector.follow(current)
+        if current.up and (not last.up or current.master_version != last.master_version):
             self.wake()
-            self._figures.wake()
+            self._gauges.wake()
 
     async def _sweep(self) -> None:
         while True:
@@ -151,21 +153,21 @@ class Daemon:
             await asyncio.sleep(1)
 
     def _database_up(self) -> bool:
-        return bool(self._watch.standing.up)
+        return bool(self._watcher.standing.up)
 
     def _unhealthy(self) -> str | None:
         return "the event loop has stalled" if time.monotonic() - self._pulse > STALLED_SECONDS else None
 
     def _unready(self) -> str | None:
-        standing = self._watch.standing
+        current = self._watcher.standing
         if self._stopping:
             return "stopping"
-        if not standing.up:
+        if not current.up:
             return "the database is not reachable"
-        return next(filter(None, (collector.why_not_ready(standing) for collector in self._collectors.values())), None)
+        return next(filter(None, (collector.why_not_ready(current) for collector in self._collectors.values())), None)
 
 
-async def _end(tasks: Iterable[asyncio.Task[None]], seconds: float) -> None:
+async def _cancel_tasks(tasks: Iterable[asyncio.Task[None]], seconds: float) -> None:
     for task in tasks:
         task.cancel()
     with suppress(TimeoutError):
@@ -174,7 +176,7 @@ async def _end(tasks: Iterable[asyncio.Task[None]], seconds: float) -> None:
 
 
 async def _let_work_finish() -> None:
-    """A settlement that needs longer is abandoned. Its transaction rolls back, and it is due at the next start."""
+    """Wait briefly for running jobs. A longer settlement rolls back, and is due again at the next start."""
     for _ in range(20):
         if busy():
             await asyncio.sleep(_FINISH_SECONDS / 20)

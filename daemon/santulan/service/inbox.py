@@ -38,7 +38,7 @@ class _State(NamedTuple):
 
 
 class Inbox:
-    """Blocking. A file is moved only after its import has ended, and importing it twice changes nothing."""
+    """Imports files, with blocking calls. A file is moved only after its import, which is safe to repeat."""
 
     def __init__(self, site: Site, metrics: Metrics, clock: Callable[[], float] = time.monotonic) -> None:
         self._site, self._metrics, self._clock = site, metrics, clock
@@ -73,7 +73,7 @@ class Inbox:
         for path, (state, since) in self._seen.items():
             if now - since < self._site.settings.daemon.inbox_seconds:
                 if path.parent.name in _MASTER:
-                    break  # Files that were dropped with it may name what it brings.
+                    break  # Files that were dropped with this master file may use the names in it.
             elif state.size and state != self._stuck.get(path) and not _open_for_writing(path):
                 ready.append(path)
         return ready
@@ -92,7 +92,7 @@ class Inbox:
             outcome, message = "failed", f"Nothing was imported.\n{error}"
             log.error("%s was not imported: %s", path, error, exc_info=not isinstance(error, Refusal | OSError))
         if _state(path) != self._seen[path][0]:
-            return False  # Replaced meanwhile: the new one has its own turn.
+            return False  # The file was replaced meanwhile. The new file is imported in a later sweep.
         try:
             self._move(path, outcome, message)
         except OSError as error:
@@ -113,7 +113,7 @@ class Inbox:
         log.info("moved %s to %s", path.name, moved.parent)
 
     def _place(self, path: Path, outcome: str) -> Path:
-        """Under its own name, or a numbered one where an earlier file has that."""
+        """Choose where a file is moved to: its own name, or a numbered name if an earlier file has taken that."""
         (folder := path.parent / outcome).mkdir(exist_ok=True)
         name = os.fsdecode(os.fsencode(path.name)[-_LONGEST_NAME_BYTES:])
         places = (folder / (f"{number}-{name}" if number > 1 else name) for number in count(1))
@@ -121,7 +121,7 @@ class Inbox:
 
 
 def _state(path: Path) -> _State | None:
-    """None for all but a regular file with a finished name."""
+    """Return the file's state, or None unless it is a regular file whose name shows that it is finished."""
     if path.name.startswith(_UNFINISHED_STARTS) or path.name.lower().endswith(_UNFINISHED_ENDINGS):
         return None
     with suppress(FileNotFoundError):

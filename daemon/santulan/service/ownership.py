@@ -50,7 +50,7 @@ class OwnershipWatcher:
                 self._problem = problem
             finally:
                 if not _cancelling():
-                    self._set(self._cut_off())
+                    self._set(self._ownership_without_database())
             await asyncio.sleep(BEAT_SECONDS)
 
     def _connect(self) -> Connection:
@@ -67,16 +67,16 @@ class OwnershipWatcher:
         return connection
 
     async def _follow(self, connection: Connection) -> None:
-        standing, beats = replace(self.standing, owned=frozenset(), master_version=-1), 0
+        current, beats = replace(self.standing, owned=frozenset(), master_version=-1), 0
         try:
             while True:
                 beats += 1
                 async with asyncio.timeout(PATIENCE_SECONDS):
-                    standing = await in_thread(self._beat, connection, standing, beats % _BEATS_A_SCHEMA_CHECK == 0)
+                    current = await in_thread(self._beat, connection, current, beats % _BEATS_A_SCHEMA_CHECK == 0)
                 if self._problem:
                     log.info("the database is back")
                 self._problem = None
-                self._set(standing)
+                self._set(current)
                 await asyncio.sleep(BEAT_SECONDS)
         finally:
             ownership.hang_up(connection)
@@ -94,17 +94,17 @@ class OwnershipWatcher:
             contested = frozenset(group for group in self._groups if ownership.has_others(connection, group))
         return Ownership(True, version, gateways, owned, contested)
 
-    def _cut_off(self) -> Ownership:
-        """Let go of whatever a standby can take. A daemon that was alone goes on collecting, into its spool."""
+    def _ownership_without_database(self) -> Ownership:
+        """Give up whatever a standby daemon can take. With no standby, collection continues into the spool."""
         last = self.standing
         kept = set() if self._collector in last.contested else last.owned & last.gateways.keys()
         kept |= self._sessions - last.contested
         return replace(last, up=False, owned=frozenset(kept))
 
-    def _set(self, standing: Ownership) -> None:
-        last, self.standing = self.standing, standing
-        if standing != last:
-            self._on_change(last, standing)
+    def _set(self, current: Ownership) -> None:
+        last, self.standing = self.standing, current
+        if current != last:
+            self._on_change(last, current)
 
 
 def _check_schema(connection: Connection) -> None:

@@ -1,4 +1,4 @@
-"""Writes issued statements' files in a child process. A large state's take minutes, which ingest must not feel."""
+"""Writes issued statements' files in a child process, so that minutes of writing cannot slow the collection."""
 
 import os
 import signal

@@ -44,7 +44,7 @@ class ClassifiedRows:
 
 
 def rows_in_force(history: pl.DataFrame, key: Sequence[str]) -> pl.DataFrame:
-    """Of the rows for each key, the one from the latest change."""
+    """Keep, for each key, the row from the latest change."""
     if history["change_id"].n_unique() <= 1:
         return history
     return history.sort("change_id", maintain_order=True).unique(list(key), keep="last", maintain_order=True)
@@ -62,7 +62,7 @@ def classify_rows(
 ) -> ClassifiedRows:
     """Compare rows with everything stored for their keys.
 
-    With `partial`, a blank cell says nothing, and a correction keeps the standing value there. Of several offered
+    With `partial`, a blank cell says nothing, and a correction keeps the stored value there. Of several offered
     rows with one key the first is judged against the store, and the others against it.
     """
     key, columns = list(kind.key), offered.columns
@@ -79,9 +79,9 @@ def classify_rows(
     same = pl.all_horizontal(True, *(new.eq_missing(old) | (new.is_null() & partial) for new, old in pairs))
     merged = [new.fill_null(old) for new, old in pairs] if partial else []
     before = rows_in_force(history, key)
-    judged = beside(first, before)
-    new = judged.filter(pl.col("_known").is_null())
-    differing = judged.filter("_known", ~same)
+    compared = beside(first, before)
+    new = compared.filter(pl.col("_known").is_null())
+    differing = compared.filter("_known", ~same)
     if kind.fills:
         only_fills = pl.all_horizontal((new == old).fill_null(True) for new, old in pairs)
         new = pl.concat([new, differing.filter(only_fills).with_columns(merged)])
@@ -97,7 +97,7 @@ def classify_rows(
 
 
 def as_written(field: Field, column: str) -> pl.Expr:
-    """A stored column as a file would give it."""
+    """Show a stored column as a file would give it."""
     if field.type == "number":
         return decimals(column, field.places)
     if field.type in ("from", "until"):
@@ -106,7 +106,7 @@ def as_written(field: Field, column: str) -> pl.Expr:
 
 
 def describe_columns(kind: Kind, names: Sequence[str], suffix: str = "") -> pl.Expr:
-    """Some of a row's columns on one line, as a conflict shows them."""
+    """Write some of a row's columns on one line, as a conflict shows them."""
     fields = [field for field in kind.fields if field.column in names]
     cells = (f"{f.header} " + as_written(f, f.column + suffix).cast(pl.String) for f in fields)
     return pl.concat_str(cells, separator=", ", ignore_nulls=True)

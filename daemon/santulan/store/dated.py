@@ -15,7 +15,7 @@ def end_column(kind: Kind) -> str | None:
     return next((field.column for field in kind.fields if field.header == "valid_to"), None)
 
 
-def _placed(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
+def _with_name_and_start(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
     """Add `_name`, which the rows of one thing share, and `_start`, a number that is lowest for a blank start."""
     start = start_column(kind) or ""
     names = [pl.col(name).cast(pl.String) for name in kind.key if name != start]
@@ -34,9 +34,11 @@ def beside_neighbour(kind: Kind, rows: pl.DataFrame, stored: pl.DataFrame, *, la
     if end := next((field.column for field in kind.fields if field.type == "until"), None):
         stored = stored.filter((pl.col(start) != pl.col(end)).fill_null(True))
     values = (pl.col(name).alias(f"{name}_standing") for name in (start, *kind.values))
-    others = _placed(kind, stored).select("_name", "_start", *values, _known=pl.col("_start").is_not_null())
+    others = _with_name_and_start(kind, stored).select(
+        "_name", "_start", *values, _known=pl.col("_start").is_not_null()
+    )
     joined = (
-        _placed(kind, rows.with_row_index("_order"))
+        _with_name_and_start(kind, rows.with_row_index("_order"))
         .sort("_start")
         .join_asof(
             others.sort("_start"),

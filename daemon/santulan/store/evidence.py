@@ -1,4 +1,4 @@
-"""Stores the evidence against blocks, and tells the days beside a change that it bears on them too."""
+"""Stores the evidence against blocks, and marks the neighbouring days that the evidence affects."""
 
 from collections.abc import Collection
 from datetime import date, datetime
@@ -69,7 +69,7 @@ def load(connection: Connection, where: sql.Composable) -> pl.DataFrame:
 
 
 def days_beside(connection: Connection, rows: pl.DataFrame, *, sparse_only: bool = True) -> set[date]:
-    """The other days whose doubts may change with these rows of `meter_id`, `date` and `block`.
+    """Find the other days whose doubts may change with these rows of `meter_id`, `date` and `block`.
 
     New readings matter only to a meter that has holes in its hour on the other side of midnight.
     """

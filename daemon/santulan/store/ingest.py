@@ -57,12 +57,12 @@ def content_errors() -> Iterator[None]:
 
 
 def master_version(connection: Connection) -> int:
-    """Rises whenever meters or points change."""
+    """Return a number that rises whenever meters or points change."""
     return int(scalar(connection, "select coalesce(max(seq), 0) from touched where kind in ('meters', 'points')"))
 
 
 def known_meters(connection: Connection) -> pl.DataFrame:
-    """Every meter's id, and whether it has ever been polled."""
+    """List every meter's id, and whether the meter has ever been polled."""
     query = "select meter, meter_id, bool_or(driver = any(%s)) from meter_ids join meters using (meter) group by 1, 2"
     schema = {"meter": pl.String, "meter_id": pl.Int32, "polled": pl.Boolean}
     return read_frame(connection, query, [list(POLLED)], schema)
@@ -88,7 +88,7 @@ def five_minute_spans(connection: Connection) -> pl.DataFrame:
 
 
 def capacities_kw(connection: Connection, meters: Collection[str]) -> dict[str, Fraction | None]:
-    """For each of these meters that is known, the most that its points carry, before CT and PT."""
+    """Return the largest capacity of each known meter's points, on the secondary side of its CT and PT."""
     query = f"""
         select meter, ct_ratio_e7, pt_ratio_e7, capacity_kw
         from ({_IN_FORCE.format("meter")}) as m left join ({_IN_FORCE.format("point")}) as p using (point)
@@ -103,7 +103,7 @@ def capacities_kw(connection: Connection, meters: Collection[str]) -> dict[str, 
 
 
 def measured_blocks(connection: Connection, blocks: Sequence[tuple[str, datetime]]) -> set[tuple[str, datetime]]:
-    """Of these meters and starts, those with a reading that is not an estimate."""
+    """Return the pairs of meter and start that have a reading which is not an estimate."""
     query = """
         select meter, start from unnest(%s::text[], %s::timestamptz[]) as given (meter, start)
         join meter_ids using (meter) join readings using (meter_id, start) where not estimated
@@ -157,7 +157,7 @@ def cursors(connection: Connection, meters: Sequence[str]) -> dict[str, datetime
 
 
 def cursors_before(connection: Connection, ends: Sequence[tuple[str, datetime]]) -> list[datetime | None]:
-    """For each meter and time, the newest block before then that polling stored. An imported block is none."""
+    """Find, for each meter and time, the newest earlier block that polling stored. Imported blocks do not count."""
     query = """
         select (select start from readings
                 where meter_id = (select meter_id from meter_ids where meter = given.meter) and start < given.until
@@ -169,13 +169,13 @@ def cursors_before(connection: Connection, ends: Sequence[tuple[str, datetime]])
 
 
 def baselines(connection: Connection, meters: Collection[str]) -> dict[tuple[str, str], StoredBaseline]:
-    """By meter and identity."""
+    """Load the baselines of these meters, by meter and identity."""
     query = "select meter, identity, state, first_start from baselines where meter in (select unnest(%b::text[]))"
     return {row[:2]: StoredBaseline(*row[2:]) for row in connection.execute(query, [list(meters)], binary=True)}
 
 
 def lock_baselines(connection: Connection) -> None:
-    """Until the transaction ends, no other daemon moves a baseline."""
+    """Stop other daemons from moving any baseline until this transaction ends."""
     lock(connection, "baselines")
 
 
@@ -190,12 +190,12 @@ def save_baselines(connection: Connection, moved: Mapping[tuple[str, str], Store
 
 
 def storable(text: str) -> str:
-    """PostgreSQL's text holds neither a NUL nor half a surrogate pair."""
+    """Shorten a text, and replace NULs and half surrogate pairs, which PostgreSQL cannot store."""
     return text[:_KEPT_CHARACTERS].replace("\0", "\ufffd").encode(errors="replace").decode()
 
 
 def keep_rejected(connection: Connection, rejections: Sequence[Rejection], most_rows: int) -> int:
-    """Keep them, and return how many older rows had to make way."""
+    """Store rejections, and return how many older rows were deleted to make room."""
     rows = {}
     for meter, origin, payload, reason, *rest in rejections:
         digest = hashlib.sha256(ascii((meter, origin, rest[-1])).encode() + payload).digest()
@@ -222,7 +222,7 @@ def keep_rejected(connection: Connection, rejections: Sequence[Rejection], most_
 def replayable(
     connection: Connection, causes: Collection[Cause], meter: str | None, after: int, most: int
 ) -> dict[int, Rejection]:
-    """Kept rows of meters that are now known, by id, oldest first."""
+    """Load the rejected rows of meters that are now known, by id, oldest first."""
     rows = connection.execute(
         """
         select rejected_id, meter, origin, payload, reason, received_at, driver, cause from rejected
@@ -245,7 +245,7 @@ def forget_rejected(connection: Connection, ids: Collection[int]) -> None:
 
 
 def rejected(connection: Connection, meter: str | None, most: int) -> tuple[list[Rejection], int]:
-    """The newest rows, and how many there are in all."""
+    """Return the newest rejected rows, and how many there are in all."""
     where = "from rejected where %(meter)s::text is null or meter = %(meter)s"
     rows = connection.execute(
         f"select meter, origin, payload, reason, received_at, driver, cause {where}"

@@ -22,7 +22,7 @@ _BEARS_ON = {"registers": (1, 0), "schedules": (0, 1), "prices": (0, PRICE_DAYS)
 def history(
     connection: Connection, kind: Kind, first: date = date.min, last: date = date.max, as_of: int | None = None
 ) -> pl.DataFrame:
-    """Every stored row, superseded or not. The dates narrow only a kind whose key has a `date`."""
+    """Load every stored row, superseded or not. The dates narrow only a kind whose key has a `date`."""
     schema = kind.schema | {"change_id": pl.Int64()}
     conditions: list[sql.Composable] = [sql.SQL("true")]
     if "date" in kind.key:
@@ -39,7 +39,7 @@ def history(
 def current(
     connection: Connection, kind: Kind, first: date = date.min, last: date = date.max, as_of: int | None = None
 ) -> pl.DataFrame:
-    """The rows that stand, or that stood at the watermark `as_of`, in no set order."""
+    """Load the rows that are in force now, or were in force at the watermark `as_of`, in no set order."""
     return rows_in_force(history(connection, kind, first, last, as_of), kind.key)
 
 
@@ -101,7 +101,7 @@ def save(
 
 
 def _ranges(kind: Kind, rows: pl.DataFrame, days_after: int | None = None) -> list[tuple[date, date]]:
-    """The days that these rows bear on."""
+    """List the ranges of days that these rows affect."""
     if "date" in kind.key:
         before, after = _BEARS_ON.get(kind.name, (0, 0))
         return [(day - before * DAY, day + (days_after or after) * DAY) for day in rows["date"].unique()]

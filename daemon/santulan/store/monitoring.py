@@ -6,11 +6,11 @@ from typing import NamedTuple
 from santulan.blocks import BLOCK, BLOCKS_PER_DAY, ZONE_NAME
 from santulan.store.database import Connection
 
-# The standing rows of meters, each ended by the next.
+# The meters' rows in force. Each row ends where the next begins.
 _SERVICE = """
     select meter_id, driver, coalesce(valid_from, '-infinity') as since,
         least(valid_to, lead(valid_from) over (partition by meter order by valid_from nulls first), 'infinity') as until
-    from (select distinct on (meter, valid_from) * from meters order by meter, valid_from, change_id desc) as standing
+    from (select distinct on (meter, valid_from) * from meters order by meter, valid_from, change_id desc) as in_force
     join meter_ids using (meter)
 """
 

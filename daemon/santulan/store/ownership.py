@@ -11,7 +11,7 @@ from santulan.store.database import Connection, scalar
 
 
 def claim(connection: Connection, names: Collection[str]) -> set[str]:
-    """Take those of the locks that are free. Ask only for those not yet held: PostgreSQL counts each taking."""
+    """Take the locks that are free. Never ask for a lock already held, because PostgreSQL counts each request."""
     query = "select name from unnest(%s::text[]) as name where pg_try_advisory_lock(hashtextextended(name, 0))"
     return {name for (name,) in connection.execute(query, [sorted(names)])} if names else set()
 
@@ -23,7 +23,7 @@ def release(connection: Connection, names: Collection[str]) -> None:
 
 
 def limit_waits(connection: Connection, seconds: int) -> None:
-    """A server that is waiting on a table does not see its client leave, and would keep the locks."""
+    """Limit each statement's time. A waiting server does not see its client leave, and would keep the locks."""
     connection.execute("select set_config('statement_timeout', %s, false)", [f"{seconds}s"])
 
 

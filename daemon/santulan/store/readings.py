@@ -36,7 +36,7 @@ _ATTEMPTS = 5
 
 
 def meter_ids(connection: Connection) -> pl.DataFrame:
-    """The small integer by which readings name each meter."""
+    """List the small integer by which readings name each meter."""
     query = "select meter_id, meter from meter_ids order by meter_id"
     return read_frame(connection, query, None, {"meter_id": pl.Int32, "meter": pl.String})
 
@@ -142,7 +142,7 @@ def _select(connection: Connection, table: str, where: sql.Composable) -> pl.Dat
 
 
 def history(connection: Connection, rows: pl.DataFrame) -> pl.DataFrame:
-    """All that is stored for the meters and days of these rows."""
+    """Load all readings and corrections that are stored for the meters and days of these rows."""
     parts = []
     for (day,), meters in rows.select("date", "meter_id", "block").group_by("date"):
         blocks = meters["block"].unique().to_list()
@@ -157,7 +157,7 @@ def history(connection: Connection, rows: pl.DataFrame) -> pl.DataFrame:
 def day_readings(
     connection: Connection, day: date, ids: Collection[int] | None = None, as_of: int | None = None
 ) -> pl.DataFrame:
-    """A day's standing readings by `meter_id`, or those that stood at a watermark.
+    """Load a day's readings by `meter_id`: those in force now, or those in force at the watermark `as_of`.
 
     `corrected` marks a manual value. `approved` is an operator's decision on that very value, or null.
     `doubt` is the reason why a value may not be that of a whole block, or null.
@@ -201,7 +201,7 @@ def _with_doubts(
 
 
 def _with_sources(connection: Connection, rows: pl.DataFrame) -> pl.DataFrame:
-    """Each reading's key and `source`. Those that were entered or estimated by hand are left out."""
+    """Return each reading's key and `source`. Readings that were entered or estimated by hand are left out."""
     query = """
         select id, case when change_id is not null then 'summed' when source = any(%s) then 'driver' else 'file' end
         from changes left join summed_changes on change_id = id where id = any(%s::bigint[]) and reason is null
@@ -209,8 +209,8 @@ def _with_sources(connection: Connection, rows: pl.DataFrame) -> pl.DataFrame:
     ids = rows["change_id"].unique().to_list()
     sources: dict[int, str] = dict(connection.execute(query, [list(DRIVERS), ids]).fetchall()) if ids else {}
     source = pl.col("change_id").replace_strict(sources, default=None, return_dtype=doubts.SOURCE)
-    told = rows.select(*_KEY, "estimated", source=source if sources else pl.lit(None, doubts.SOURCE))
-    return told.filter(pl.col("source").is_not_null(), (pl.col("source") != "file") | ~pl.col("estimated"))
+    sourced = rows.select(*_KEY, "estimated", source=source if sources else pl.lit(None, doubts.SOURCE))
+    return sourced.filter(pl.col("source").is_not_null(), (pl.col("source") != "file") | ~pl.col("estimated"))
 
 
 def count(connection: Connection) -> int:

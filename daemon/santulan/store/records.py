@@ -41,10 +41,10 @@ def save(journal: Journal, rows: pl.DataFrame, origin: Origin) -> Summed:
     names = rows.select("meter_id", "meter").unique()
     rows = rows.with_columns(slot=SLOT)
     offered = rows.select(list(_SCHEMA)).cast(pl.Schema(_SCHEMA))
-    touched = offered.select(KEY).unique()
+    offered_blocks = offered.select(KEY).unique()
     if origin.reason is not None:
-        _forget(connection, offered)
-    stored = _load(connection, touched)
+        _delete_records(connection, offered)
+    stored = _load(connection, offered_blocks)
     mistaken = _stored_as_whole(connection, rows) if "whole_part" in rows.columns else offered.clear()
     adopted = mistaken.drop_nulls("part").join(pl.concat([stored, offered]), on=_RECORD, how="anti")
     new = pl.concat([offered, adopted]).unique(maintain_order=True)
@@ -52,7 +52,7 @@ def save(journal: Journal, rows: pl.DataFrame, origin: Origin) -> Summed:
     write_frame(connection, "records", new.with_columns(start=START).drop("slot"))
 
     known = pl.concat([stored, new])
-    versions = known.join(touched, on=KEY, how="semi", maintain_order="left")
+    versions = known.join(offered_blocks, on=KEY, how="semi", maintain_order="left")
     in_force = versions.unique(_RECORD, keep="first")
     blocks = sum_records(in_force)
     # Where one record was stored as the whole block, the sum corrects it.
@@ -62,24 +62,24 @@ def save(journal: Journal, rows: pl.DataFrame, origin: Origin) -> Summed:
         disputed = sum_records(versions.unique(_RECORD, keep="last")).join(corrected, on=KEY, how="anti")
         blocks = pl.concat([blocks, disputed]).unique(maintain_order=True)
 
-    def named(frame: pl.DataFrame) -> pl.DataFrame:
+    def with_names(frame: pl.DataFrame) -> pl.DataFrame:
         return frame.with_columns(**CALENDAR).join(names, on="meter_id", maintain_order="left")
 
-    counts = readings.save(journal, named(blocks), origin, summed=True)
+    counts = readings.save(journal, with_names(blocks), origin, summed=True)
     correction = Origin(origin.source, origin.actor, origin.received_at, RESUMMED)
-    counts += readings.save(journal, named(corrected), correction, summed=True)
+    counts += readings.save(journal, with_names(corrected), correction, summed=True)
     inside = offered.join(mistaken, on=KEY, how="semi").select(*KEY, minute=5 * (pl.col("part") - 1))
-    evidence.save(journal, named(inside), origin)
-    incomplete = named(incomplete_blocks(known))
-    _report(journal, incomplete, origin)
-    _prune(connection, touched)
-    return Summed(counts, incomplete.join(touched, on=KEY, how="semi").select("meter", "date", "block"))
+    evidence.save(journal, with_names(inside), origin)
+    incomplete = with_names(incomplete_blocks(known))
+    _report_incomplete(journal, incomplete, origin)
+    _prune(connection, offered_blocks)
+    return Summed(counts, incomplete.join(offered_blocks, on=KEY, how="semi").select("meter", "date", "block"))
 
 
-def _load(connection: Connection, touched: pl.DataFrame) -> pl.DataFrame:
-    """Each meter's stored records from just before its first touched block to its last, oldest row first."""
+def _load(connection: Connection, offered_blocks: pl.DataFrame) -> pl.DataFrame:
+    """Load each meter's records from just before its first offered block to its last, oldest row first."""
     slot = pl.col("slot")
-    spans = touched.group_by("meter_id").agg(first=slot.min() - _LOOK_BACK_BLOCKS, last=slot.max())
+    spans = offered_blocks.group_by("meter_id").agg(first=slot.min() - _LOOK_BACK_BLOCKS, last=slot.max())
     query = f"""
         select meter_id, {SLOT_SQL}, part, {", ".join(VALUES)}
         from unnest(%(meter_id)s::integer[], %(first)s::bigint[], %(last)s::bigint[]) as spans (meter_id, first, last)
@@ -90,7 +90,7 @@ def _load(connection: Connection, touched: pl.DataFrame) -> pl.DataFrame:
 
 
 def _stored_as_whole(connection: Connection, rows: pl.DataFrame) -> pl.DataFrame:
-    """The uncorrected readings that a driver gave for these records' blocks, each as the record that it would be."""
+    """Load the uncorrected readings that a driver gave for these blocks, each as the record that it would be."""
     blocks = rows.group_by(KEY).agg(part=pl.col("whole_part").max())
     query = f"""
         select meter_id, slot, part, {", ".join(VALUES)}
@@ -104,7 +104,7 @@ def _stored_as_whole(connection: Connection, rows: pl.DataFrame) -> pl.DataFrame
     return read_frame(connection, query, blocks.to_dict(as_series=False) | span | {"drivers": list(DRIVERS)}, _SCHEMA)
 
 
-def _forget(connection: Connection, offered: pl.DataFrame) -> None:
+def _delete_records(connection: Connection, offered: pl.DataFrame) -> None:
     connection.execute(
         f"""
         delete from records r
@@ -115,10 +115,10 @@ def _forget(connection: Connection, offered: pl.DataFrame) -> None:
     )
 
 
-def _report(journal: Journal, incomplete: pl.DataFrame, origin: Origin) -> None:
+def _report_incomplete(journal: Journal, incomplete: pl.DataFrame, origin: Origin) -> None:
     """Say why a block is missing, once the meter has gone on to the next."""
     too_long = "only one record comes in each block, as with 15- or 30-minute records, but 5 minutes were declared"
-    told = incomplete.filter(pl.col("passed") | pl.col("too_long")).select(
+    reports = incomplete.filter(pl.col("passed") | pl.col("too_long")).select(
         "meter",
         START,
         kind=pl.when("too_long").then(pl.lit(RECORD_LENGTH)).otherwise(pl.lit("part_block")),
@@ -126,12 +126,12 @@ def _report(journal: Journal, incomplete: pl.DataFrame, origin: Origin) -> None:
         .then(pl.lit(too_long))
         .otherwise(pl.format(f"only {{}} of a block's {PARTS} records of 5 minutes came", "parts")),
     )
-    save_events(journal.connection, told.rows(), journal, origin)
+    save_events(journal.connection, reports.rows(), journal, origin)
 
 
-def _prune(connection: Connection, touched: pl.DataFrame) -> None:
+def _prune(connection: Connection, offered_blocks: pl.DataFrame) -> None:
     """Delete the records of summed blocks that are a week older than the meter's newest. Incomplete ones stay."""
-    oldest = touched.group_by("meter_id").agg(pl.col("slot").max() - KEPT_BLOCKS)
+    oldest = offered_blocks.group_by("meter_id").agg(pl.col("slot").max() - KEPT_BLOCKS)
     connection.execute(
         f"""
         delete from records where (meter_id, start) in (

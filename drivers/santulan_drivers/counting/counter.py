@@ -149,8 +149,8 @@ class Counter:
             rises = self._thaw(tally, sample, rises)
         else:
             for at in movement.withheld:  # The meter was idle after all.
-                standing = [None if total is None else 0 for total in last.totals]
-                self.closed += tally.add(last._replace(at=at), standing, self.window)
+                no_rises = [None if total is None else 0 for total in last.totals]
+                self.closed += tally.add(last._replace(at=at), no_rises, self.window)
         tally.block.estimated |= estimated
         self.closed += tally.add(sample, rises, self.window)
         movement.sign_changes = movement.sign_changes + 1 if sample.has_signs and sample[2:] != last[2:] else 0

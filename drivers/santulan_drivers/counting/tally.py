@@ -89,7 +89,7 @@ class Tally:
     def add(self, sample: Sample, rises: Sequence[int | None], window: timedelta) -> Iterator[OpenBlock]:
         """Share out what the counters rose since the last sample, and yield each block that this closes.
 
-        A sample within `window` after a boundary stands for the boundary. Where there is none, the rise is shared
+        A sample within `window` after a boundary counts as the boundary. Where there is none, the rise is shared
         by time and the blocks on both sides are estimated.
         """
         end = self.block.start + BLOCK

@@ -42,7 +42,7 @@ class BlockLog:
             self._reopened = block_start(clock) - BLOCK
 
     async def read(self, session: Session, layout: RecordLayout, batch: Batch, clock: datetime | None) -> bool:
-        """Read on for one turn. Return True if more may wait in the meter."""
+        """Read the next records, for one turn on the bus. Return True if the meter may hold more."""
         latest, had = self.latest(), len(batch.readings)
         position = self.position or self._first_position(layout.period)
         written = min(clock or latest, latest)
@@ -52,11 +52,10 @@ class BlockLog:
                 break
             # Whatever is older than the log's depth comes in one request, because there is usually nothing.
             last = max(position, block_start(written - self.depth)) + span
-            last = (
-                latest if last >= written else last
-            )  # The position never skips time that a slow clock has yet to reach.
+            # The position never skips time that a slow clock has yet to reach.
+            last = latest if last >= written else last
             found = await self._rows(session, layout, min(position, self._reopened or position), last)
-            reached = self._take(found, layout, batch, position, latest)
+            reached = self._process_rows(found, layout, batch, position, latest)
             if self._reopened and (clock is None or clock >= position):
                 self._reopened = None
             if reached is None and last == latest:  # The meter may yet write these, so the position stays.
@@ -81,10 +80,10 @@ class BlockLog:
         found = await self._ranges.read(session, layout.log, layout.period, first - shift, last - shift)
         return found._replace(rows=[row._replace(stamp=row.stamp + shift) for row in found.rows]) if shift else found
 
-    def _take(
+    def _process_rows(
         self, found: Rows, layout: RecordLayout, batch: Batch, position: datetime, latest: datetime
     ) -> datetime | None:
-        """Deal with the rows after the position. Return the end of the last that lies on a boundary."""
+        """Add or reject each row after the position. Return the end of the last row that lies on a boundary."""
         for raw in found.unusable:
             self._reject(raw, batch, "bad_record", "a record has no valid time, or does not match the log's columns")
         if found.placed_by_count:
@@ -104,11 +103,11 @@ class BlockLog:
                     reached = max(row.stamp, position)
                     if repeated:
                         self._meter.tell_once(batch, "repeated_stamp", f"two records end at {ist(row.stamp)}")
-                    self._hand_over(row, earlier, wrong.get(row.stamp), layout, batch)
+                    self._add_reading(row, earlier, wrong.get(row.stamp), layout, batch)
             before = row
         return reached if reached != position else None
 
-    def _hand_over(
+    def _add_reading(
         self, row: Row, earlier: Sequence[Value] | None, wrong_length: str | None, layout: RecordLayout, batch: Batch
     ) -> None:
         meter, start = self._meter, row.stamp - layout.period

@@ -114,7 +114,7 @@ def _voltage_factor(wires: int, pt_ratio: Decimal | int) -> Fraction:
 
 
 async def read_layout(session: Session, profile: Profile) -> RecordLayout:
-    """Ask afresh at each visit, because a meter that is programmed anew changes these without a word."""
+    """Read the log's columns, period and scalers. Reprogramming a meter changes them, so each visit reads them."""
     blocks = profile.blocks
     if (log := await read_log_shape(session, blocks.log)) is None:
         raise BadReply(f"the meter has no block log at {blocks.log}, or keeps it from client {profile.client}")

@@ -100,7 +100,7 @@ class LoadProfileMeter(PolledMeter):
 
     def _too_old(self, start: datetime, now: datetime) -> bool:
         """Whether a stamp is far older than the ring around it. Not by the meter's clock: a log may have stopped."""
-        ring = self._log.depth * BLOCK  # A restart may pass over this much before the cursor.
+        ring = self._log.depth * BLOCK  # A restart may skip this much before the cursor.
         return now - start > _OLDEST or (self.cursor is not None and self.cursor - start > ring + _LONGEST_STEP_BACK)
 
     def _take(self, record: bytes, seen: Snapshot, clock: datetime, link: Link, batch: Batch) -> bool:

@@ -17,7 +17,7 @@ class WireQuirks:
 
 @dataclass
 class Faults:
-    # On the wire. A count is used up by one request each time, after `spared_replies` sound ones.
+    # On the wire. A count is used up by one request each time, after `spared_replies` valid replies.
     dead: bool = False
     delay_seconds: float = 0
     spared_replies: int = 0

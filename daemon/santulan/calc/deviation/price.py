@@ -107,7 +107,7 @@ def prepare_blocks(blocks: pl.DataFrame) -> pl.DataFrame:
 
 
 def calculate_blocks(inputs: pl.DataFrame, book: RuleBook) -> Iterator[tuple[str, pl.DataFrame]]:
-    """Prepared blocks by treatment, with every step of the working as a column."""
+    """Price prepared blocks by treatment, with every step of the calculation as a column."""
     return ((name, _charge(rules, name, blocks)) for rules, name, blocks in _cases(inputs, book))
 
 
@@ -175,7 +175,7 @@ def _with_amounts(rules: Rules, treatment: Treatment, blocks: pl.DataFrame, coun
 
 
 def _at_high_frequency(rules: Rules, blocks: pl.DataFrame, needs: Needs) -> tuple[pl.DataFrame, Needs]:
-    """Long deviation at a high frequency pays the day's price, or the block's normal rate, on all of it."""
+    """Charge under-drawal or over-injection at a high frequency in full, at the day's price or the normal rate."""
     liable = pl.col("long") & (scaled(rules.value("deviation.high_frequency.from_hz"), 2) <= CENTIHERTZ)
     needs = needs | {"frequency": NO_FREQUENCY}
     if not blocks.select(liable.any()).item():

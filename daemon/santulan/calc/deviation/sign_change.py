@@ -99,7 +99,7 @@ def shares(violators: pl.DataFrame, regional: pl.DataFrame | None) -> pl.DataFra
     """Table C: each block's regional charge by the size of the violators' deviations.
 
     The paise left after rounding down go to the largest remainders, and on a tie by name. With no violator the
-    charge stands against no entity.
+    charge is allocated to no entity.
     """
     charges = pl.DataFrame(schema=_REGIONAL) if regional is None else regional.select(*_REGIONAL)
     block, weight = ("date", "block"), pl.col("deviation_wh").abs().fill_null(1)

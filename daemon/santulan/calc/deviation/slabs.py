@@ -34,15 +34,15 @@ def split_into_slabs(
     size = pl.col("deviation_wh").abs() * UWH_PER_WH
     edges = {f"limit_{n}_uwh": limit for n, limit in enumerate(limits, 1)}
     reached = [pl.lit(0), *(pl.col("size_uwh").clip(upper_bound=pl.col(edge)) for edge in edges), pl.col("size_uwh")]
-    slices = {f"slice_{n}_uwh": upper - lower for n, (lower, upper) in enumerate(pairwise(reached), 1)}
+    slabs = {f"slice_{n}_uwh": upper - lower for n, (lower, upper) in enumerate(pairwise(reached), 1)}
     if (rounding := rules.peek("deviation.energy_rounding")) and name in rounding.treatments:
         unit = 10 ** (_MWH_PLACES - rules.value("deviation.energy_rounding").mwh_decimals)
-        slices = {column: (energy + unit // 2) // unit * unit for column, energy in slices.items()}
-    blocks = blocks.with_columns(size_uwh=size, _base=base).with_columns(**edges).with_columns(**slices)
+        slabs = {column: (energy + unit // 2) // unit * unit for column, energy in slabs.items()}
+    blocks = blocks.with_columns(size_uwh=size, _base=base).with_columns(**edges).with_columns(**slabs)
     if rounding:
-        blocks = blocks.with_columns(size_uwh=pl.sum_horizontal(*slices, ignore_nulls=False))
-    blocks, more = with_slab_rates(rules, name, treatment, bands, blocks, len(slices))
-    return blocks, len(slices), merge_needs(needs, more)
+        blocks = blocks.with_columns(size_uwh=pl.sum_horizontal(*slabs, ignore_nulls=False))
+    blocks, more = with_slab_rates(rules, name, treatment, bands, blocks, len(slabs))
+    return blocks, len(slabs), merge_needs(needs, more)
 
 
 def _limits(rules: Rules, treatment: Treatment) -> list[pl.Expr]:

@@ -1,4 +1,4 @@
-"""Shows the working behind one block's deviation charge, from the engine's own columns."""
+"""Shows the calculation behind one block's deviation charge, from the engine's own columns."""
 
 from dataclasses import replace
 from decimal import Decimal
@@ -63,7 +63,7 @@ _SLICES = {
 
 
 def trace(blocks: pl.DataFrame, book: RuleBook, block: int | None = None) -> list[Table]:
-    """The figures, the slices and the rules of one charge.
+    """Return the figures, the slabs and the rules of one charge.
 
     `blocks` is what `deviation.price` takes or gives: one block; or one entity's day, with `block` choosing from it.
     Only the day can show the block's place in an outage or in a run of one sign.
@@ -74,9 +74,9 @@ def trace(blocks: pl.DataFrame, book: RuleBook, block: int | None = None) -> lis
     pack = blocks.filter(chosen)["rules"].item()
     book.pack(pack)
     own = RuleBook(book.sources())  # Remembers the rules of this block alone.
-    ((treatment, working),) = deviation.calculate_blocks(deviation.prepare_blocks(blocks).filter(chosen), own)
+    ((treatment, calculation),) = deviation.calculate_blocks(deviation.prepare_blocks(blocks).filter(chosen), own)
     priced = deviation.price(blocks, book)
-    row = working.row(0, named=True) | priced.filter(chosen).row(0, named=True)
+    row = calculation.row(0, named=True) | priced.filter(chosen).row(0, named=True)
     row |= {"treatment": treatment if row["charged"] else f"{treatment}: shown, not charged"}
     row |= {"outage_run": row["outage_run"] or None, "direction": _direction(row)}
     if block is not None and (allowed := allowed_run(own, pack, row["date"], row["class"], row["entity"])):

@@ -18,7 +18,7 @@ def entity_ends(points: pl.DataFrame, columns: list[str]) -> pl.LazyFrame:
 
 
 def _stretches(points: pl.DataFrame) -> pl.DataFrame:
-    """`entity_ends` for each stretch of one point's rows, by entity and point. It spares comparing names by row."""
+    """Give `entity_ends` for each run of one point's rows, so that names need not be compared on every row."""
     names = points.select("point", "from_party", "to_party")
     starts = names.select(pl.any_horizontal(pl.all().ne_missing(pl.all().shift()))).to_series().arg_true()
     heads = names[starts].with_columns(first_row=starts, end_row=starts.shift(-1, fill_value=points.height))
@@ -26,7 +26,7 @@ def _stretches(points: pl.DataFrame) -> pl.DataFrame:
 
 
 def _spread(stretches: pl.DataFrame, blocks: pl.DataFrame) -> pl.DataFrame:
-    """Each stretch beside each of its rows in `blocks`."""
+    """Repeat each stretch for each of its rows in `blocks`."""
     rows = stretches.with_columns(row=pl.int_ranges("first_row", "end_row", dtype=pl.UInt32))
     rows = rows.drop("first_row", "end_row").explode("row", empty_as_null=False)
     return rows.drop("row").hstack(blocks[rows["row"]])
@@ -82,6 +82,6 @@ def reactive_flows(points: pl.DataFrame, embedded: Collection[str] = ()) -> pl.D
 
 
 def reference_frequency(points: pl.DataFrame) -> pl.DataFrame:
-    """The lower median of the reference meters in each block, so that one bad meter of three has no say."""
+    """Take the lower median of the reference meters in each block, so that one bad meter of three has no effect."""
     millihz = pl.col("reference_millihz")
     return points.select("block", millihz).drop_nulls().group_by("block").agg(millihz.sort().get((pl.len() - 1) // 2))

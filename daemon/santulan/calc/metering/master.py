@@ -10,7 +10,7 @@ from santulan.blocks import BLOCK, BLOCKS_PER_DAY, block_start
 
 @dataclass(frozen=True)
 class Master:
-    """The standing rows of each kind, by name and then date, with `valid_to` cut short where a later row takes over."""
+    """Holds the rows in force of each kind, by name and date. `valid_to` is cut short where a later row begins."""
 
     entities: pl.DataFrame
     points: pl.DataFrame
@@ -18,7 +18,7 @@ class Master:
 
 
 def succession(rows: pl.DataFrame, name: str) -> pl.DataFrame:
-    """End each row where the next one for the same name begins. One that ends as it begins has been withdrawn."""
+    """End each row where the next row of the same name begins. A row that ends at its start has been withdrawn."""
     ordered = rows.filter((pl.col("valid_from") != pl.col("valid_to")).fill_null(True)).sort(name, "valid_from")
     following = pl.when(pl.col(name).shift(-1) == pl.col(name)).then(pl.col("valid_from").shift(-1))
     return ordered.with_columns(valid_to=pl.min_horizontal("valid_to", following))

@@ -25,17 +25,17 @@ _WHOLE = 100 * 10**LOSS_PLACES
 
 
 def primary(secondary_milli: pl.Expr) -> pl.Expr:
-    """Thousandths of a meter's unit as whole units on the primary side, rounded once."""
+    """Convert thousandths of a meter's unit to whole units on the primary side, rounding once."""
     return divide(wide(secondary_milli) * wide("ct_ratio_e7") * wide("pt_ratio_e7"), 10 ** (2 * RATIO_PLACES + 3))
 
 
 def meter_blocks(master: Master, readings: pl.DataFrame, day: date, margin_percent: Decimal) -> pl.DataFrame:
-    """Each reading as primary energy in its point's direction, with `held`: why it may not be billed, or null."""
+    """Convert readings to primary energy in their points' direction. `held` says why one may not be billed."""
     return _judge_readings(master, readings, day, margin_percent).drop("place").collect()
 
 
 def _place_readings(master: Master, day: date) -> pl.DataFrame:
-    """The points in force. `place` plus a block numbers the day's rows, so that they are never matched by name."""
+    """List the points in force. `place` plus a block is a row's number, which is faster to join on than a name."""
     return on_day(master.points, day).with_columns(place=pl.int_range(pl.len(), dtype=pl.Int32) * BLOCKS_PER_DAY)
 
 
@@ -105,7 +105,7 @@ def referred_to_point(blocks: pl.DataFrame) -> pl.DataFrame:
 def metered_points(
     master: Master, readings: pl.DataFrame, day: date, order: Sequence[str], margin_percent: Decimal
 ) -> pl.DataFrame:
-    """A row for every point and block, from the first meter in `order` that has a billable reading."""
+    """Give each point and block the energy of the first meter in `order` that has a billable reading."""
     place = pl.col("place") + pl.col("block")
     quality = pl.when("corrected").then(pl.lit("corrected")).when("approved").then(pl.lit("approved")).otherwise("role")
     blocks = (
@@ -160,14 +160,16 @@ def with_formulae(master: Master, points: pl.DataFrame, day: date) -> pl.DataFra
             values[point], gap = _evaluate(formulae[point], values)
             results.append((point, block, values[point], gap))
     schema = {"point": pl.String, "block": pl.Int16, "net_wh": pl.Int64, "gap": pl.String}
-    worked = pl.DataFrame(results, schema=schema, orient="row")
+    calculated = pl.DataFrame(results, schema=schema, orient="row")
     key, net = ["point", "block"], pl.col("net_wh")
-    worked = worked.join(points.select(*key, "from_party", "to_party", "nominal_v"), on=key).with_columns(
+    calculated = calculated.join(points.select(*key, "from_party", "to_party", "nominal_v"), on=key).with_columns(
         forward_wh=net.clip(lower_bound=0),
         reverse_wh=(-net).clip(lower_bound=0),
         quality=pl.when(net.is_not_null()).then(pl.lit("formula", QUALITY)),
     )
-    return pl.concat([points.join(worked, on=key, how="anti"), worked], how="diagonal").select(COLUMNS).sort(key)
+    return (
+        pl.concat([points.join(calculated, on=key, how="anti"), calculated], how="diagonal").select(COLUMNS).sort(key)
+    )
 
 
 def _evaluate(parsed: formula.Formula, values: dict[str, int | None]) -> tuple[int | None, str | None]:

@@ -148,7 +148,7 @@ def route(injection: Place, drawal: Place, state_system: bool | None = None) -> 
 
 
 def routes(file: WheelingFile, injection: str | None, drawal: str | None, state_system: bool | None) -> list[Route]:
-    """An end that is not named stands for every level."""
+    """An end that is not named matches every level."""
     starts, ends = ([place(file, written)] if written else places(file) for written in (injection, drawal))
     return [route(start, end, state_system) for start in starts for end in ends]
 

@@ -139,7 +139,7 @@ def _liable(
 
 
 def blocks_in_excess(month: Period, tariffs: Tariffs, drawal: pl.DataFrame) -> pl.DataFrame:
-    """The users' blocks that bear on a bill. One empty row stands for a user that is not fully metered."""
+    """The users' blocks that bear on a bill. One empty row represents a user that is not fully metered."""
     kept = [drawal.clear()]
     for tariff, name, served, blocks in _liable(month, tariffs, drawal):
         if blocks.is_empty() or blocks["drawal_wh"].has_nulls():

@@ -21,7 +21,7 @@ _LOSS["loss_percent"] = figure("Loss (%)", PERCENT_PLACES)
 
 
 def by_point(flows: Interchange, days: pl.DataFrame, classes: pl.DataFrame) -> pl.DataFrame:
-    """Each point's month, with its energy on the doubted days and on the sound ones apart."""
+    """Each point's month, with its energy on the doubted days and on the other days apart."""
     doubted = pl.col("doubted")
     apart = [
         pl.col(flow).filter(where).sum().alias(f"{name}_{flow}")
@@ -99,9 +99,9 @@ def _incomplete(days: pl.DataFrame) -> list[str]:
 
 
 def _regional(days: pl.DataFrame) -> list[str]:
-    standing_in = days.drop_nulls("input_wh")["regional"].sum()
-    note = f"On {standing_in} days the regional account stands in for the {ISTS} meters, spread evenly over its days."
-    return [note] if standing_in else []
+    regional_days = days.drop_nulls("input_wh")["regional"].sum()
+    note = f"On {regional_days} days the regional account stands in for the {ISTS} meters, spread evenly over its days."
+    return [note] if regional_days else []
 
 
 def year_table(year: Period, months: Sequence[tuple[str, int | None, int | None]]) -> Table:

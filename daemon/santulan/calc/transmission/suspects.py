@@ -21,7 +21,7 @@ MOST_SUSPECTS = 10
 
 @dataclass(frozen=True)
 class _Doubt:
-    """The doubted days together, and how many days were sound."""
+    """The doubted days together, and how many days were not doubted."""
 
     input_wh: int
     output_wh: int
@@ -70,7 +70,7 @@ def finding(days: pl.DataFrame, band: LossBand) -> str | None:
 
 
 def suspects_table(points: pl.DataFrame, days: pl.DataFrame, band: LossBand) -> Table:
-    """`points` has each point's energy on the doubted days and on the sound ones. The strongest evidence is first."""
+    """`points` has each point's energy on the doubted days and on the other days. The strongest evidence is first."""
     doubted = days.filter("doubted")
     input_wh, output_wh = totals(doubted)
     doubt = _Doubt(input_wh or 0, output_wh or 0, doubted.height, days.filter(~pl.col("doubted")).height, band)
@@ -81,8 +81,8 @@ def suspects_table(points: pl.DataFrame, days: pl.DataFrame, band: LossBand) -> 
     columns = {"point": text("Point"), "owner": text("Owner"), "net_input_mwh": mwh("Net input", summed=False)}
     columns |= {"mended_percent": figure("Loss if mended (%)"), "evidence": text("Evidence")}
     listed = [
-        (point["point"], point["owner"], point["doubted_input_wh"] - point["doubted_output_wh"], mended, words)
-        for _, _, mended, words, point in ranked[:MOST_SUSPECTS]
+        (point["point"], point["owner"], point["doubted_input_wh"] - point["doubted_output_wh"], corrected, words)
+        for _, _, corrected, words, point in ranked[:MOST_SUSPECTS]
     ]
     notes = [
         finding(days, band) or "",
@@ -95,7 +95,7 @@ _WEAKEST = 4
 
 
 def _evidence(point: dict[str, Any], doubt: _Doubt) -> tuple[int, Fraction, Fraction | None, str]:
-    """A rank, an order within it, the loss if the point were mended, and the evidence in words."""
+    """A rank, an order within it, the loss if the point were corrected, and the evidence in words."""
     input_wh, output_wh = point["doubted_input_wh"], point["doubted_output_wh"]
     net_wh = input_wh - output_wh
     swapped = doubt.after(-2 * net_wh, 0) if point["owner"] == ISTS else doubt.after(-net_wh, net_wh)

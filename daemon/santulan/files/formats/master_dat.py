@@ -26,7 +26,7 @@ def read_master(
 ) -> dict[str, Parsed]:
     """Each location as a point between no parties, with its meter as the main one. Problems go with the meters.
 
-    A line whose ratios are both 0 stands for no meter. With `skip_dummies` it is left out with a note.
+    A line whose ratios are both 0 names no real meter. With `skip_dummies` it is left out with a note.
     """
     notes: list[str] = []
     problems = []

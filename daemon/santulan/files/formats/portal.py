@@ -82,7 +82,7 @@ def _layout(sheet: WideSheet, parts: list[str]) -> str:
 
 
 def _parties(header: Header, parts: list[str]) -> dict[str, list[int]]:
-    """The places of each party's parts, ending with its total. A merged heading stands only over the first."""
+    """The places of each party's parts, ending with its total. A merged heading is only over the first part."""
     parties: dict[str, list[int]] = {}
     party = ""
     for place, (cell, part) in enumerate(zip(header.cells, parts, strict=False)):

@@ -54,7 +54,7 @@ def figure_names(field: Field, forward: str | None) -> list[str]:
 
 @lru_cache(maxsize=256)
 def _spelt(fields: tuple[Field, ...], forward: str | None) -> dict[str, tuple[str, str]]:
-    """The header and the unit, if any, that each squeezed spelling stands for, best first."""
+    """Map each spelling, without case or punctuation, to its header and any unit, best first."""
     known = {
         squeeze_text(name): (name, "" if measure_of(name) == "price" else own_unit(name))
         for field in fields
@@ -77,7 +77,7 @@ def _spelt(fields: tuple[Field, ...], forward: str | None) -> dict[str, tuple[st
 
 
 def spellings(kind: Kind, options: ReadOptions) -> dict[str, str]:
-    """The header that each squeezed spelling stands for, best first."""
+    """Map each spelling, without case or punctuation, to its header, best first."""
     return {key: name for key, (name, _) in _spelt(tuple(kind.fields), options.forward).items()}
 
 

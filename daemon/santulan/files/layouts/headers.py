@@ -89,7 +89,7 @@ def with_stamps(grid: Grid, header: Header, kind: Kind) -> Header:
 
 
 def supplied(kind: Kind, options: ReadOptions) -> dict[str, str]:
-    """The cells that options stand for, by header."""
+    """Return the cell values that the options supply, by header."""
     given = {"entity": options.entity, "date": options.date, "revision": options.revision, "meter": options.meter}
     return {field.header: str(given[field.header]) for field in kind.fields if given.get(field.header) is not None}
 
@@ -147,7 +147,7 @@ def _literal_problems(file: str, header: Header, kind: Kind) -> list[Problem]:
 
 
 def check_only_header(grid: Grid, header: Header, kind: Kind, options: ReadOptions) -> None:
-    """Rows under an earlier, shorter header are records, and must not be passed over as titles."""
+    """Refuse a second header. The rows under an earlier, shorter header must not be skipped as titles."""
     known = spellings(kind, options)
     above = [header_of(row, cells, known) for row, cells in grid.head if row < header.row]
     for earlier in above[:-1]:

@@ -61,16 +61,16 @@ def read_long(
             yield parsed
             continue
         broken = frame.filter(pl.col("row").is_in([problem.row for problem in problems]))
-        asides = {
+        skipped = {
             row: line
             for row, line in lines_of(broken)
             if is_remark_or_summary(line, header, kind) or _sums_the_rows(line, header, kind, parsed, conventions)
         }
-        if asides:
-            remarks = titles.title_words(line for line in asides.items() if is_remark(line[1]))
+        if skipped:
+            remarks = titles.title_words(line for line in skipped.items() if is_remark(line[1]))
             titles.check_units(grid.file, titles.above(grid, header.row) + remarks, header.places, conventions.units)
-            conventions.notes.append(skipped_rows_note(asides.items()))
-        problems = sorted((each for each in problems if each.row not in asides), key=lambda each: each.row or 0)
+            conventions.notes.append(skipped_rows_note(skipped.items()))
+        problems = sorted((each for each in problems if each.row not in skipped), key=lambda each: each.row or 0)
         rows = parsed.rows.join(broken, on="row", how="anti", maintain_order="left")
         yield replace(parsed, rows=rows, problems=problems)
 
@@ -110,7 +110,7 @@ def _sums_the_rows(line: list[str], header: Header, kind: Kind, parsed: Parsed, 
 
 
 def _without_numbered_totals(frame: pl.DataFrame, header: Header, notes: list[str]) -> pl.DataFrame:
-    """A row with Total for its serial number may be sound in every other cell."""
+    """Skip rows that have Total as their serial number, because all their other cells may be valid."""
     if squeeze_text(header.cells[0]) not in ("", *SERIAL_HEADERS) or "0" not in frame.columns:
         return frame
     numbered = frame["0"].str.contains("^[0-9]")

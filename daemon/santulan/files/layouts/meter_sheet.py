@@ -86,7 +86,7 @@ def read_meter_sheet(sheet: WideSheet, header: Header) -> Parsed:
 
 
 def _with_second_row(header: Header, whole: pl.DataFrame) -> tuple[Header, pl.DataFrame]:
-    """Join a row of directions or units to the meters' names above it. A merged name stands over its first column."""
+    """Join a row of directions or units to the meters' names above it. A merged name is in its first column."""
     for row, cells in lines_of(whole.head(1)):
         words = [cell for cell in cells if cell]
         if all(not _DIRECTION.sub("", without_unit(f"_ {word}")).strip("_ ") for word in words):

@@ -1,4 +1,4 @@
-"""Telling totals and remarks from the records that they stand among."""
+"""Tells rows of totals and remarks from the records around them."""
 
 import re
 from collections.abc import Iterable
@@ -33,13 +33,13 @@ def is_remark(cells: list[str]) -> bool:
 
 
 def skipped_rows_note(lines: Iterable[Line]) -> str:
-    """The note on such rows. It quotes each, so that a record taken for one is seen."""
+    """Write the note on skipped rows. It quotes each row, so that a record skipped by mistake is seen."""
     rows = [f"{row} ({shown(next(filter(None, cells)))})" for row, cells in lines]
     return f"rows with a total, a remark or the header again were passed over: {listed(rows)}"
 
 
 def is_remark_or_summary(cells: list[str], header: Header, kind: Kind) -> bool:
-    """Whether a row that is no sound record was never meant as one."""
+    """Say whether an invalid row is a remark, a total or a repeated header, and so was never meant as a record."""
     by_header = {name: cells[place] if place < len(cells) else "" for name, place in header.places.items()}
     if is_remark(cells):
         return True

@@ -29,16 +29,16 @@ def figure_places(header: Header) -> list[int]:
 
 
 def without_remarks(sheet: WideSheet, body: pl.DataFrame, naming: Sequence[int]) -> pl.DataFrame:
-    asides = [
+    skipped = [
         (row, cells)
         for row, cells in lines_of(body)
         if is_remark(cells)
         or any(is_summary(cell) and squeeze_text(cell) != "mwh" for cell in _at(cells, naming))
         or squeeze_text(next(filter(None, cells))) == "mwh"
     ]
-    if asides:
-        sheet.conventions.notes.append(skipped_rows_note(asides))
-    return body.filter(~pl.col("row").is_in([row for row, _ in asides]))
+    if skipped:
+        sheet.conventions.notes.append(skipped_rows_note(skipped))
+    return body.filter(~pl.col("row").is_in([row for row, _ in skipped]))
 
 
 def _at(cells: list[str], places: Sequence[int]) -> list[str]:

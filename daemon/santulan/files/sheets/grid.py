@@ -36,7 +36,7 @@ class Grid:
         return lines_of(self.first.head(HEAD_ROWS))
 
     def below(self, row: int, repeating: Iterable[int] = ()) -> Iterator[pl.DataFrame]:
-        """At the `repeating` places, a cell that is merged down several rows stands in each of them."""
+        """At the `repeating` places, a cell that is merged down several rows is copied to each of those rows."""
         frame = self.first.filter(pl.col("row") > row)
         for place in repeating:
             spans = [(top, bottom) for top, bottom, at in self.merged if at == place and top < bottom]

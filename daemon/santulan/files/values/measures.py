@@ -73,7 +73,7 @@ def measure_of(header: str) -> str:
 
 
 def headers_by_unit(field: Field) -> dict[str, str]:
-    """Each unit that a field can be written in, and the header that a column in that unit stands for."""
+    """Map each unit that a field can be written in to the header of a column in that unit."""
     headers = (field.header, field.power) if field.type == "number" else ()
     return {key: header for header in headers for key, unit in UNITS.items() if unit.measure == measure_of(header)}
 

@@ -30,7 +30,7 @@ def mark_shown(cells: pl.Series) -> Mark | None:
 
 
 def _bare(text: pl.Expr, header: str) -> pl.Expr:
-    """Without what a cell's format adds: a typeset minus, brackets for a negative, and the column's own unit."""
+    """Remove what a cell's format adds: a typeset minus, brackets for a negative, and the column's own unit."""
     text = text.str.replace_all("[\u2212\u2013]", "-").str.replace_all(r"\s", " ").str.strip_prefix("'")
     if header.endswith("_rs"):
         text = text.str.replace(r"(?i)^([-(]?)(?:\u20b9|rs\.?|inr) ?", "${1}").str.strip_suffix("/-")
@@ -63,7 +63,7 @@ def _forgiving(cells: pl.DataFrame, field: Field, mark: Mark, doubted: str, boun
     span = f"{indian(field.low)} to {indian(field.high)}"
     excess = f"has more than {field.places} decimals: round it" if field.places else "is not a whole number: correct it"
     cause = (
-        pl.when(~pl.col("sound"))
+        pl.when(~pl.col("valid"))
         .then(pl.lit(f"is not a number: write digits with a decimal {mark}, and no unit"))
         .when(text.str.contains(_EITHER) & text.str.contains(f"[{doubted}]" if doubted else "^$"))
         .then(pl.lit("may hold a decimal mark or a thousands mark: give --decimal point or --decimal comma"))
@@ -74,8 +74,8 @@ def _forgiving(cells: pl.DataFrame, field: Field, mark: Mark, doubted: str, boun
     )
     return (
         cells.with_columns(text=_bare(pl.col("cell"), field.header))
-        .with_columns(sound=text.str.contains(_pattern(mark)))
-        .with_columns(fine=pl.when("sound").then(digits).cast(pl.Decimal(36, _FINE_PLACES), strict=False).to_physical())
+        .with_columns(valid=text.str.contains(_pattern(mark)))
+        .with_columns(fine=pl.when("valid").then(digits).cast(pl.Decimal(36, _FINE_PLACES), strict=False).to_physical())
         .with_columns(value=pl.when(exact).then(divide(fine, step)).otherwise(fine // step))
         .with_columns(cause=cause)
         .select("cell", "cause", pl.when(pl.col("cause").is_null()).then(value).cast(pl.Int64, strict=False))

@@ -20,7 +20,7 @@ Labels = Mapping[str, str | pl.Series]
 
 
 def as_power(field: Field) -> Field:
-    """An MWh field as the average MW that may stand for it."""
+    """Return the field of average MW that may be given in place of an MWh field."""
     return replace(field, header=field.power, low=field.low * BLOCKS_PER_HOUR, high=field.high * BLOCKS_PER_HOUR)
 
 

@@ -68,7 +68,7 @@ def _minutes(hour: str, minute: str, second: str | None, half: str | None, step:
 
 
 def parse_moment(text: str, *, until: bool = False, minutes: int = BLOCK_MINUTES) -> datetime:
-    """A boundary of records this long. With `until`, a date without a time stands for the end of that day."""
+    """Read a boundary of records this long. With `until`, a date without a time means the end of that day."""
     plain = _plain(text)
     if serial := re.fullmatch(r"([3-9][0-9]{4})[.,]([0-9]*[1-9][0-9]*)", plain):  # Excel: days and a part of a day.
         minute, second = divmod(nearest(Decimal(f"0.{serial[2][:20]}") * _DAY_MINUTES * 60), 60)

@@ -83,7 +83,7 @@ def _limits(values: tuple[Decimal, ...]) -> tuple[Decimal, ...]:
 
 class Treatment(Shape):
     """How a class, or an exceptional block, is priced. With no `table` all of the deviation is at the plain rate.
-    With a table and no `limits`, all of it is in the first slice.
+    With a table and no `limits`, the whole deviation is in the first slab.
 
     - `rate`: a price, where `grid` is what `deviation.rate` names. `by-slab` leaves every rate to the table.
       `nil` is charged at nothing, and `uncharged` is outside the mechanism.
@@ -139,7 +139,7 @@ class FrequencyRate(Shape):
 
 
 class EnergyRounding(Shape):
-    """Under these treatments each slice is rounded before it is priced."""
+    """Under these treatments each slab is rounded before it is priced."""
 
     mwh_decimals: Annotated[int, Field(ge=0, le=6)]
     treatments: tuple[Name, ...]

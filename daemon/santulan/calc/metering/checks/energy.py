@@ -13,7 +13,7 @@ from santulan.units import decimals
 
 # Differences of a few counts, or of a small part of the idle level, are rounding and not error.
 _NOISE_MILLIWH, _NOISE_WH, _NOISE_PARTS_OF_IDLE = 50, 2, 20
-# A schedule speaks against a meter that reads nothing only when it is this many times the idle level.
+# A schedule is evidence against a meter that reads nothing only when it is this many times the idle level.
 _BUSY_TIMES_IDLE = 10
 
 _KEY = ["point", "block"]
@@ -80,7 +80,7 @@ def _implied(day: Day) -> pl.DataFrame:
 
 
 def stuck(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
-    """A flow that never varies, unless another meter shows the same; or none, while there is a sign of one."""
+    """Report a flow that never varies, unless another meter agrees, and a nil flow against other evidence."""
     shortest = day.limits.stuck_blocks
     same = pl.all_horizontal(pl.col(name).diff() == 0 for name in ("meter_id", "forward_wh", "reverse_wh"))
     runs = (
@@ -127,7 +127,10 @@ def _opposite(one: pl.Expr, other: pl.Expr) -> pl.Expr:
 
 
 def reversed_polarity(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
-    """The billed meter is blamed if the schedule or both its fellows are against it; otherwise its fellow is."""
+    """Report reversed meters.
+
+    The billed meter is reported if the schedule or both other meters oppose it. Otherwise the other meter is.
+    """
     by_schedule = pl.col("astray").fill_null(False) & _opposite(_LEAD, _IMPLIED)
     rows = rows.with_columns(against=_opposite(_OWN, _LEAD), by_schedule=by_schedule)
     rows = rows.join(rows.filter(pl.col("against") | pl.col("by_schedule")), on=_KEY, how="semi")
@@ -152,7 +155,7 @@ def reversed_polarity(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def comparable(rows: pl.DataFrame, stuck: pl.DataFrame, reversed_: pl.DataFrame) -> pl.DataFrame:
-    """A stuck or reversed meter disagrees with its fellows too, which says nothing more. Other blocks still count."""
+    """Leave out the blocks of stuck and reversed meters, whose disagreement with other meters is already reported."""
     reading = ["meter", "forward_wh", "reverse_wh"]
     spans = stuck.select("from_block", "to_block", meter="subject")
     frozen = rows.join(spans, on="meter").filter(pl.col("block").is_between("from_block", "to_block"))
@@ -167,7 +170,7 @@ def comparable(rows: pl.DataFrame, stuck: pl.DataFrame, reversed_: pl.DataFrame)
 
 
 def disagreement(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
-    """A check or standby meter far from the billed one. That is never a reason to switch meters by itself."""
+    """Report a check or standby meter that is far from the billed meter. The billed meter is not changed."""
     found = []
     apart, size = (_OWN - _LEAD).abs(), pl.max_horizontal(_OWN.abs(), _LEAD.abs())
     for role, percent in (("check", day.limits.check_block_percent), ("standby", day.limits.standby_percent)):

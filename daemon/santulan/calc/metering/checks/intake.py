@@ -12,7 +12,7 @@ from santulan.kinds.inputs import READINGS
 _ROUTINE = ("rollover", *GAP_CAUSES)
 _OF_TIME = "clock|stamp"
 _RECORD_LENGTH = "record_length"
-# These put energy in the wrong block, or mean that the meter records too little. What others cost shows as a gap.
+# These events put energy in the wrong block, or mean that the meter records too little. Other losses show as gaps.
 _MOVES_ENERGY = (
     "^(clock_offset|clock_lag|slow_counter|ct_bypassed|magnet|neutral_disturbed|net_mismatch|ratio_twice)$"
     "|_(voltage_missing|current_reversed|ct_open)$"
@@ -98,13 +98,15 @@ def _repeated(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
     same = pl.all_horizontal(pl.col(name).eq_missing(pl.col(name).shift()) for name in ("meter_id", *values))
     run = (~(same & (pl.col("block").diff() == 1))).fill_null(True).cum_sum()
     # The check of stuck meters reports a long run, unless another meter at the point shows the same flow.
-    left_to_it = (pl.col("length") >= day.limits.stuck_blocks) & (pl.col("meter_id").n_unique().over("point") == 1)
+    reported_as_stuck = (pl.col("length") >= day.limits.stuck_blocks) & (
+        pl.col("meter_id").n_unique().over("point") == 1
+    )
     return (
         rows.join(sent, on="meter_id", how="semi")
         .sort("meter_id", "block")
         .with_columns(length=pl.len().over(run))
         .filter(pl.col("length") >= _REPEATED_BLOCKS)
-        .filter(~left_to_it)
+        .filter(~reported_as_stuck)
         .select(
             "point",
             "block",
@@ -123,7 +125,7 @@ def _is_billed(day: Day, column: str) -> pl.Expr:
 
 
 def conflicts(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
-    """Second values that were offered without a reason. The first still stands."""
+    """Report second values that were offered without a reason. The first value remains in force."""
     named = pl.col("key").str.extract(r"(?:^|, )block (\d+)(?:$|, revision|, entity|, declaration)").cast(pl.Int16)
     rows = day.conflicts.with_columns(block=named, subject=pl.coalesce("subject", "kind"))
 

@@ -1,4 +1,4 @@
-"""Checks on what is not there to bill: gaps, held readings, points without a meter, and failed formulae."""
+"""Checks for energy that cannot be billed: gaps, held readings, points without a meter, and failed formulae."""
 
 import polars as pl
 
@@ -19,7 +19,7 @@ _LACKS = "its formula lacks "
 
 
 def gaps(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
-    """Missing readings. Those that a whole gateway or the whole site lacks at once are one finding."""
+    """Report missing readings. Readings that a whole gateway or the whole site lacks at once are one finding."""
     expected = _expected(day)
     missing = (
         expected.join(blocks.select("meter_id", "block"), on=["meter_id", "block"], how="anti")
@@ -55,7 +55,7 @@ def _expected(day: Day) -> pl.DataFrame:
 
 
 def _usual_energy(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
-    """A size to rank a gap by, never to bill: the point's average block that day, else its capacity."""
+    """Estimate a gap's size for ranking, never for billing: the point's average block that day, else its capacity."""
     average = blocks.filter(pl.col("held").is_null()).group_by("point").agg(average_wh=_GROSS.sum() // pl.len())
     capacity = on_day(day.master.points, day.date).group_by("point").agg(pl.col("capacity_kw").max())
     return capacity.join(average, on="point", how="left").select(
@@ -79,7 +79,7 @@ def _not_within(hits: pl.DataFrame, wider: pl.DataFrame) -> pl.DataFrame:
 
 
 def held(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
-    """Readings that are stored but may not be billed."""
+    """Report readings that are stored but may not be billed."""
     rows = (
         blocks.filter(pl.col("held").is_not_null(), pl.col("doubt").is_null())  # `intake` reports the doubted ones.
         .join(day.points.select(*_KEY, "gap"), on=_KEY)
@@ -120,7 +120,7 @@ def unmetered_points(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
 
 
 def failed_formulae(day: Day) -> pl.DataFrame:
-    """A formula that only waits for a point's missing reading is left to that point's own finding."""
+    """Report formulae that fail. A formula that only lacks a point's reading is covered by that point's finding."""
     failed = day.points.filter(pl.col("gap").str.contains("its formula"), pl.col("block") <= day.due_block)
     failed = failed.with_columns(operand=pl.col("gap").str.strip_prefix(_LACKS))
     hits = failed.join(day.points, left_on=["operand", "block"], right_on=_KEY, how="anti").select(
