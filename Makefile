@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test lint bench soak
+.PHONY: install demo test lint bench soak docs
 
 install: $(INSTALLED)
 
@@ -29,3 +29,6 @@ bench: $(INSTALLED)
 
 soak: $(INSTALLED)
 	$(BIN)/python -m tests.soak $(SOAK_ARGS)
+
+docs: $(INSTALLED)
+	$(BIN)/python -m tests.command_reference
