@@ -14,6 +14,10 @@ from santulan.files.values.cells import Conventions
 
 _PARTS = BLOCK_MINUTES // times.RECORD_MINUTES
 _SURE_STAMPS = 4
+_MISDATED_MIDNIGHT = (
+    "comes after later stamps of the same date: if it ends that day, write 24:00 or the next day's date; "
+    "if it starts that day, give --times start"
+)
 _SCHEMA = {
     "block": pl.String,
     "five": pl.Boolean,
@@ -81,9 +85,11 @@ def _label_reader(labels: list[str], conventions: Conventions) -> Callable[[str,
 
 def _stamp_reader(labels: list[str], conventions: Conventions) -> Callable[[str, bool], _Record]:
     conventions.learn_dates(labels)
-    moments = sorted({moment for label in labels if (moment := _moment(label))})
+    in_file_order = [moment for label in labels if (moment := _moment(label))]
+    moments = sorted(set(in_file_order))
+    misdated = _misdated_midnights(in_file_order) if conventions.times != "start" else set()
     gap = gcd(*((later - earlier) // timedelta(minutes=1) for earlier, later in pairwise(moments)))
-    if moments and not conventions.times and (shown := _end_shown(moments[0], moments[-1])):
+    if moments and not (conventions.times or misdated) and (shown := _end_shown(moments[0], moments[-1])):
         conventions.times = shown
         conventions.notes.append(f"each time stamp was read as the {shown} of its block; --times says otherwise")
 
@@ -93,6 +99,8 @@ def _stamp_reader(labels: list[str], conventions: Conventions) -> Callable[[str,
         moment = conventions.hinting_at_records(partial(times.parse_moment, minutes=minutes), label)
         if gap > BLOCK_MINUTES and len(moments) >= _SURE_STAMPS:
             raise ValueError(f"is one of stamps that are {gap} minutes apart: give a row for every 15 minutes")
+        if moment in misdated:
+            raise ValueError(_MISDATED_MIDNIGHT)
         if conventions.times is None:
             raise ValueError(times.EITHER_END)
         start = (moment - timedelta(minutes=minutes * (conventions.times == "end"))).astimezone(IST)
@@ -106,6 +114,18 @@ def _moment(label: str) -> datetime | None:
         return times.parse_moment(label, minutes=times.RECORD_MINUTES).astimezone(IST)
     except ValueError:
         return None
+
+
+def _misdated_midnights(moments: list[datetime]) -> set[datetime]:
+    """Find each 00:00 that comes just after a later time of its own date, in rows that were running forwards.
+
+    Such a stamp may be 24:00, shown as Excel shows it. Taking it for the day's first stamp would move every block.
+    """
+    return {
+        moment
+        for earlier, before, moment in zip(moments, moments[1:], moments[2:], strict=False)
+        if moment.time() == time() and moment.date() == before.date() and moment < earlier < before
+    }
 
 
 def _end_shown(first: datetime, last: datetime) -> times.Times | None:
