@@ -74,9 +74,11 @@ def _split(rules: Rules, whole: pl.DataFrame, through: tuple[str, ...]) -> Itera
     kind, blocks = rules.entity_class, whole
     if kind in through:
         raise Refusal(f"pack {rules.pack}: the exceptions go round in a circle: {' -> '.join((*through, kind))}")
+    # A deviation's sign follows the entity's own class, even when another class's exceptions are being tested.
+    own_rules = replace(rules, entity_class=through[0]) if through else rules
     for exception, key in _exceptions(rules):
         conditions = [parse_condition(text) for text in exception.when]
-        tests = [_test(rules, condition, whole) for condition in conditions]
+        tests = [_test(own_rules, condition, whole) for condition in conditions]
         if any(test is False for test in tests) or rules.peek(f"deviation.treatment.{exception.target}") is None:
             continue
         columns = [test for test in tests if isinstance(test, pl.Expr)] or [pl.col("date").is_not_null()]
