@@ -164,10 +164,10 @@ class Sink(Protocol):
         """Return only once the whole batch is durable; else raise SinkUnavailable."""
 
     async def cursors(self, meters: Sequence[str]) -> dict[str, datetime]:
-        """The start of the last record that the driver stored for each meter that has one."""
+        """Return the start of the last record that the driver stored for each meter that has one."""
 
     async def cursors_before(self, ends: Sequence[tuple[str, datetime]]) -> list[datetime | None]:
-        """For each meter and time, the start of the last block before then that polling stored."""
+        """Return, for each meter and time, the start of the last earlier block that polling stored."""
 
     async def baselines(self, meters: Sequence[str]) -> dict[Device, str]:
-        """The state of each stored baseline of these meters."""
+        """Return the state of each stored baseline of these meters."""

@@ -45,7 +45,7 @@ def write_sheet(path: Path, header: Sequence[str], rows: Iterable[Sequence[objec
 
 
 def write_readings(source: Source, meters: Iterable[str], path: Path) -> Path:
-    """The simulators' own record, as a readings file."""
+    """Write the simulators' own record as a readings file."""
     starts = [source.start + n * BLOCK for n in range((source.end - source.start) // BLOCK)]
     labels = [(start, date_and_block(start)) for start in starts]
     rows = (

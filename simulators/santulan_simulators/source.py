@@ -32,11 +32,11 @@ class Source(Protocol):
         """The end of the last block."""
 
     def block(self, meter: str, start: datetime) -> Block | None:
-        """The block that starts then, or None where the meter recorded nothing."""
+        """Return the block that starts then, or None where the meter recorded nothing."""
 
 
 def record(source: Source, meter: str, start: datetime, minutes: int = 15) -> Block | None:
-    """The record that starts then, in a meter that closes one every 5, 15 or 30 minutes.
+    """Return the record that starts then, in a meter that closes one every 5, 15 or 30 minutes.
 
     A block's three 5-minute records are unequal, and add up exactly to the block.
     """

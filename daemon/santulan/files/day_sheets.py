@@ -19,7 +19,7 @@ from santulan.kinds.model import Kind
 def chosen_sheets(
     path: Path, kind: Kind, options: ReadOptions, fits: Callable[[Grid, ReadOptions], bool], notes: list[str]
 ) -> list[tuple[Grid, ReadOptions]]:
-    """The only sheet, the one named after the kind, the only one that fits, or all that fit if each is one day's.
+    """Choose the only sheet, the one named after the kind, the only one that fits, or one sheet for each day.
 
     Each comes with the options to read it by, which have the date that its name gives.
     """
@@ -51,7 +51,7 @@ def _named_day(grid: Grid, kind: Kind) -> date | None:
 
 
 def _day_inside(grid: Grid, kind: Kind) -> date | None:
-    """The one day that a sheet's column of dates has, or that its title names."""
+    """Return the one day that a sheet's column of dates has, or that its title names."""
     if "date" not in kind.key:
         return None
     header = find_header(grid, kind, NO_OPTIONS)

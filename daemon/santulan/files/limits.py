@@ -30,7 +30,7 @@ _ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, OSError, EOFError
 
 
 def invalid(file: str, cause: str, row: int | None = None, column: str | None = None) -> InvalidFile:
-    """The refusal of a file for one defect."""
+    """Return the refusal of a file for one defect."""
     return InvalidFile([Problem(file, row, column, cause)])
 
 
@@ -63,7 +63,7 @@ def zip_names(path: Path) -> list[str]:
 def zip_members(
     path: Path, limit_bytes: int = MAX_UNPACKED_BYTES, member_bytes: int = MAX_UNPACKED_BYTES
 ) -> Iterator[tuple[str, bytes]]:
-    """The name and content of each file in a zip. Nothing is written to disk, so a name cannot lead anywhere."""
+    """Yield the name and content of each file in a zip. Nothing is written to disk, so a name cannot lead anywhere."""
     with _opened_zip(path) as (archive, members):
         sizes = [member.file_size for member in members]
         for size, limit in ((sum(sizes), limit_bytes), (max(sizes, default=0), member_bytes)):

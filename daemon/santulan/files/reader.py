@@ -68,14 +68,14 @@ def read_batches(
         raise invalid(path.name, f"--unit {options.unit} is not known: give one of {', '.join(UNIT_OPTIONS)}")
     notes: list[str] = []
     problems: list[Problem] = []
-    told: set[str] = set()
+    shown_notes: set[str] = set()
     for batch in _parts(path, kind, options, notes):
         problems += batch.problems
         check_count(problems)
         if skip_invalid or not problems:
             warnings = price_notes(batch) if kind.name == PRICES.name else []
-            fresh = [note for note in dict.fromkeys(notes + batch.notes + warnings) if note not in told]
-            told.update(fresh)
+            fresh = [note for note in dict.fromkeys(notes + batch.notes + warnings) if note not in shown_notes]
+            shown_notes.update(fresh)
             yield replace(batch, notes=fresh)
     if problems and not skip_invalid:
         raise InvalidFile(problems)

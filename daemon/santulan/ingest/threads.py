@@ -30,7 +30,7 @@ async def in_thread(work: Callable[_P, _T], /, *args: _P.args, **kwargs: _P.kwar
 
 
 def busy() -> bool:
-    """Whether any work, abandoned or not, is still running."""
+    """Say whether any work, abandoned or not, is still running."""
     return any(thread.name == _NAME for thread in threading.enumerate())
 
 

@@ -99,7 +99,7 @@ class Journal:
 
 
 def watermark(connection: Connection) -> int:
-    """Every change up to this one is committed."""
+    """Return the number of the newest change. Every change up to that number is committed."""
     return int(scalar(connection, "select coalesce(max(seq), 0) from changes"))
 
 
@@ -111,7 +111,7 @@ def changed_ranges(connection: Connection, after: int = 0) -> list[ChangedRange]
 def between(
     connection: Connection, kinds: Collection[str], first: date, last: date, after: int, until: int | None = None
 ) -> list[Change]:
-    """The changes to these kinds and days that came after one watermark, up to another."""
+    """Return the changes to these kinds and days that came after one watermark, up to another."""
     rows = connection.execute(
         """
         select kind, source, actor, reason, received_at, first_day, last_day, subjects, id, seq, login from changes
@@ -124,7 +124,7 @@ def between(
 
 
 def log(connection: Connection, since: datetime, until: datetime, leaving_out: Collection[str]) -> list[Change]:
-    """The changes received between two moments, but for those from some sources."""
+    """List the changes received between two moments, except those from the sources in `leaving_out`."""
     rows = connection.execute(
         """
         select kind, source, actor, reason, received_at, first_day, last_day, subjects, id, seq, login from changes
@@ -136,7 +136,7 @@ def log(connection: Connection, since: datetime, until: datetime, leaving_out: C
 
 
 def statement_logins(connection: Connection) -> dict[int, str | None]:
-    """The login under which each statement was issued, by the statement's id."""
+    """Return the login under which each statement was issued, by the statement's id."""
     return dict(connection.execute("select statement_id, login from statements").fetchall())
 
 

@@ -33,7 +33,7 @@ def save(connection: Connection, run: Run, watermark: int, fingerprint: str, che
 
 
 def checked_drafts(connection: Connection, run_id: int | None = None) -> list[CheckedDraft]:
-    """The latest drafts that have been checked and are not yet issued, or the one with this run."""
+    """Return the latest drafts that have been checked and are not yet issued, or the one with this run."""
     query = """
         select c.account, r.span, c.first_day, c.watermark, c.fingerprint, c.checks
         from draft_checks c join settled s using (account, first_day, run_id) join runs r using (run_id)
@@ -55,7 +55,7 @@ def _check(fields: dict[str, Any]) -> Check:
 
 
 def review_state(connection: Connection, first: date, last: date) -> tuple[Any, ...]:
-    """What checks read beside the log of changes: these days' validation and runs, dismissals and statements."""
+    """Return what checks read beside the log of changes: these days' validation and runs, dismissals and statements."""
     query = """
         select (select count(*) from dismissals), (select count(*) from statements),
                (select array_agg(watermark || fingerprint order by date) from validated
@@ -66,7 +66,7 @@ def review_state(connection: Connection, first: date, last: date) -> tuple[Any, 
 
 
 def settled_runs(connection: Connection, account: str, first: date, last: date) -> list[int]:
-    """The account's latest run of each period that begins between these days, oldest first."""
+    """Return the account's latest run of each period that begins between these days, oldest first."""
     query = """
         select run_id from settled where account = %s and first_day between %s and %s and run_id is not null
         order by first_day
@@ -75,7 +75,7 @@ def settled_runs(connection: Connection, account: str, first: date, last: date) 
 
 
 def largest_bills(connection: Connection, account: str, before: date, periods: int) -> dict[str, int]:
-    """Each party's largest bill, payable or receivable, in the last revisions of so many periods before a day."""
+    """Give each party's largest bill, payable or receivable, in the last revisions of so many periods before a day."""
     query = """
         select party, max(total)::bigint from (
             select party, abs(sum(amount_paise)) as total from run_lines where run_id in (

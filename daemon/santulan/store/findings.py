@@ -45,7 +45,7 @@ def marks(connection: Connection) -> dict[date, Mark]:
 
 
 def intake_counts(connection: Connection) -> dict[date, dict[str, int]]:
-    """For each day, numbers that change with its events, rejected messages and conflicts of each kind.
+    """Return, for each day, numbers that change with its events, rejected messages and conflicts of each kind.
 
     Events and conflicts are only added to, so they are counted. Rejected messages come and go, so they are hashed.
     """
@@ -65,7 +65,7 @@ def intake_counts(connection: Connection) -> dict[date, dict[str, int]]:
 
 
 def rejected(connection: Connection, day: Period) -> pl.DataFrame:
-    """The day's unusable messages, counted by sender and block. Those that an event tells of too are left out."""
+    """Count the day's unusable messages by sender and block, without those that an event already reports."""
     query = """
         select meter, origin, floor(extract(epoch from received_at - %s) / %s)::integer + 1,
                (array_agg(reason order by received_at desc, reason))[1], count(*)
@@ -88,7 +88,7 @@ def conflicts(connection: Connection, day: date) -> pl.DataFrame:
 
 
 def as_in_conflicts(kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
-    """Add `key` and `standing` as a conflict words them, to tell whether the value that it disputes still stands."""
+    """Add `key` and `standing` as a conflict words them, to tell whether the disputed value is still in force."""
     return rows.with_columns(key=describe_columns(kind, kind.key), standing=describe_columns(kind, kind.values))
 
 
@@ -122,7 +122,7 @@ def check_sums(connection: Connection, month: Period) -> pl.DataFrame:
 
 
 def findings(connection: Connection, period: Period, entity: str | None = None) -> pl.DataFrame:
-    """Those that overlap the period, dismissed or not. One that names no point and no entity bears on every entity."""
+    """Load the period's findings, dismissed or not. A finding with no point and no entity affects every entity."""
     query = sql.SQL(
         "select {} from reviewed_findings where date between {} and {} and ends_at > {}"
         " and ({entity}::text is null or {entity} = any(entities) or (point is null and entities = '{{}}'))"
@@ -131,7 +131,7 @@ def findings(connection: Connection, period: Period, entity: str | None = None) 
 
 
 def open_billed(connection: Connection, period: Period) -> pl.DataFrame:
-    """The open findings that overlap the period and put a doubtful value in a bill, with their `entities`."""
+    """Return the open findings that overlap the period and put a doubtful value in a bill, with their `entities`."""
     query = """
         select check_name, subject, date, stake_wh, detail, action, to_json(entities) from open_findings
         where impact = 'billed' and date between %s and %s and ends_at > %s

@@ -49,12 +49,12 @@ def _days_of(kind: Kind, rows: pl.DataFrame) -> tuple[date, date]:
 
 
 def current_for(connection: Connection, kind: Kind, rows: pl.DataFrame) -> pl.DataFrame:
-    """The rows in force from the first to the last day of some offered rows."""
+    """Return the rows in force from the first to the last day of some offered rows."""
     return current(connection, kind, *_days_of(kind, rows))
 
 
 def days_with_readings(connection: Connection, first: date, last: date) -> list[date]:
-    """The days from the first to the last that have readings. The log of changes says this without a scan."""
+    """Return the days from the first to the last that have readings. The log of changes says this without a scan."""
     query = """
         select distinct first_day + generate_series(0, last_day - first_day) from touched
         where kind = 'readings' and last_day >= %s and first_day <= %s order by 1
@@ -63,13 +63,13 @@ def days_with_readings(connection: Connection, first: date, last: date) -> list[
 
 
 def names(connection: Connection, kind: Kind) -> list[str]:
-    """Every value of the kind's first key column: all entities, all points or all meters."""
+    """Return every value of the kind's first key column: all entities, all points or all meters."""
     query = sql.SQL("select distinct {} from {}").format(sql.Identifier(kind.key[0]), sql.Identifier(kind.table))
     return [name for (name,) in connection.execute(query)]
 
 
 def day_ahead_prices(connection: Connection, first: date, last: date) -> list[int]:
-    """Each day's average day-ahead price for all entities, where it is known, in order of date."""
+    """Return each day's average day-ahead price for all entities, where it is known, in order of date."""
     rows = connection.execute(
         """
         select coalesce(max(price) filter (where block is null),
@@ -112,7 +112,7 @@ def _ranges(kind: Kind, rows: pl.DataFrame, days_after: int | None = None) -> li
 
 
 def days_reached(connection: Connection, kind: Kind, day: date, limit: date) -> tuple[date, date]:
-    """The first and last days that a day's rows bear on, given what else is stored. `limit` is the logged one."""
+    """Return the first and last days that a day's rows affect. `limit` is the last day in the log of changes."""
     before, after = _BEARS_ON.get(kind.name, (0, 0))
     outage = "select exists (select from schedules where date = %s and outage)"
     if (kind.name == "prices" and day_ahead_prices(connection, day + DAY, day + DAY)) or (

@@ -56,7 +56,7 @@ def _row(entry: Entry) -> tuple[Any, ...]:
 
 
 def entries(connection: Connection, book: str | None = None, parties: Collection[str] | None = None) -> list[Entry]:
-    """Every entry, reversed or not, in the order in which they were made."""
+    """Return every entry, reversed or not, in the order in which they were made."""
     rows = connection.execute(
         f"select {_COLUMNS.replace('due_on', 'coalesce(d.due_on, e.due_on)')}, entry_id, login"
         " from ledger_entries e left join due_dates d using (entry_id)"
@@ -83,7 +83,7 @@ def set_due_date(connection: Connection, bill: Entry, due_on: date) -> None:
 
 
 def pass_on_tables(connection: Connection, as_of: date) -> dict[str, bytes]:
-    """The stored table of amounts to pass on, of each monthly statement as last issued, by the bill's subject."""
+    """Give the stored table of amounts to pass on, of each monthly statement as last issued, by the bill's subject."""
     query = """
         select account || '/' || to_char(first_day, 'YYYY-MM'), parquet
         from (select distinct on (account, first_day) account, first_day, run_id from statements
@@ -102,7 +102,7 @@ def last_entry(connection: Connection) -> int:
 
 
 def posted(connection: Connection, as_of: date) -> pl.DataFrame:
-    """Every posting up to a day, beside its entry."""
+    """Return every posting up to a day, beside its entry."""
     texts = ("book", "kind", "party", "account", "head", "reference", "against", "memo", "signed_by", "actor")
     schema = {"entry_id": pl.Int64(), "date": pl.Date(), **dict.fromkeys(texts, pl.String())}
     schema |= {"debit_paise": pl.Int64(), "reverses": pl.Int64(), "created_at": pl.Datetime("us", "UTC")}
@@ -115,7 +115,7 @@ def posted(connection: Connection, as_of: date) -> pl.DataFrame:
 
 
 def refreshed(connection: Connection) -> str | None:
-    """What the derived tables were last worked out from."""
+    """Return what the derived tables were last worked out from."""
     fingerprint: str | None = scalar(connection, "select fingerprint from fund_refreshed")
     return fingerprint
 
@@ -129,7 +129,7 @@ def save_derived(connection: Connection, day: date, fingerprint: str, dues: pl.D
 
 
 def derived_figures(connection: Connection) -> tuple[dict[tuple[str, str], int], dict[str, int]]:
-    """What is overdue by book and party, and each entity's LC shortfall."""
+    """Return what is overdue by book and party, and each entity's LC shortfall."""
     overdue = connection.execute("select book, party, sum(overdue_paise)::bigint from fund_dues group by 1, 2")
     shortfall = connection.execute("select entity, shortfall_paise from lc_positions")
     return {(book, party): paise for book, party, paise in overdue if paise}, dict(shortfall.fetchall())

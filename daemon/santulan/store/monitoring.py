@@ -37,7 +37,7 @@ class EntityBlock(NamedTuple):
 
 
 def fleets(connection: Connection, now: datetime, silent_since: datetime) -> list[Fleet]:
-    """By driver, the meters in service. One that entered service since `silent_since` is not yet silent."""
+    """Count the meters in service by driver. A meter that began after `silent_since` is not yet counted as silent."""
     query = f"""
         select driver, count(*), count(*) filter (where greatest(seen_at, since) < %(silent)s), max(last_start)
         from ({_SERVICE}) as service left join heard using (meter_id)
@@ -47,7 +47,7 @@ def fleets(connection: Connection, now: datetime, silent_since: datetime) -> lis
 
 
 def completeness(connection: Connection, start: datetime, end: datetime) -> list[tuple[str, int, int]]:
-    """By driver, the blocks stored and the blocks due between two block boundaries."""
+    """Count, by driver, the blocks stored and the blocks due between two block boundaries."""
     query = f"""
         with due as (
             select meter_id, driver, greatest(since, %(start)s) as since, least(until, %(end)s) as until
@@ -77,7 +77,7 @@ def entity_days(connection: Connection, first: date, last: date) -> list[EntityD
 
 
 def entity_blocks(connection: Connection, first: datetime, last: datetime) -> list[EntityBlock]:
-    """Each entity's blocks from one start to another, oldest first."""
+    """Return each entity's blocks from one start to another, oldest first."""
     query = """
         select entity, start, deviation_wh[block], frequency_millihz[block]
         from generate_series(%(first)s, %(last)s, %(length)s) as start,

@@ -37,7 +37,7 @@ def note_refusal(connection: Connection, account: str, period: Period, cause: st
 
 
 def refusals(connection: Connection) -> dict[tuple[str, date], str]:
-    """The cause of each refusal that no settlement of the period has followed."""
+    """Return the cause of each refusal that no settlement of the period has followed."""
     rows = connection.execute(
         "select account, first_day, cause from refusals left join settled using (account, first_day)"
         " where settled_at is null or settled_at <= refused_at"
@@ -46,7 +46,7 @@ def refusals(connection: Connection) -> dict[tuple[str, date], str]:
 
 
 def confirmed(connection: Connection, statement: Statement) -> int:
-    """The last watermark at which the period was settled again with the figures that were issued, or else 0."""
+    """Return the last watermark at which the period was settled again with the figures that were issued, or else 0."""
     query = "select coalesce(max(watermark), 0) from statements_confirmed where statement_id = %s"
     return int(scalar(connection, query, [statement.statement_id]))
 

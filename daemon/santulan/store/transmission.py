@@ -14,7 +14,7 @@ _DATED_BY = {"loss_months": "month", "loss_days": "date", "user_peaks": "month"}
 
 
 def flow_marks(connection: Connection, days: Collection[date], fingerprint: str) -> dict[date, int]:
-    """How far each kept day had read the changes."""
+    """Return how far each kept day had read the changes."""
     query = "select date, min(watermark) from flow_days where date = any(%s) and fingerprint = %s group by date"
     return dict(connection.execute(query, [list(days), fingerprint]).fetchall())
 
@@ -46,7 +46,7 @@ def replace_figures(connection: Connection, table: str, month: Period, rows: pl.
 
 
 def latest_complete(connection: Connection, account: str) -> tuple[date, int] | None:
-    """The first day and the run of the latest period that was settled with no gap."""
+    """Return the first day and the run of the latest period that was settled with no gap."""
     query = """
         select s.first_day, run_id from settled s join runs r using (run_id)
         where s.account = %s and r.gaps = '{}' order by s.first_day desc limit 1

@@ -25,7 +25,7 @@ class Bounds:
     refresh_seconds: int = 0  # How long the meter may leave its registers unchanged.
 
     def capacity_milliwh(self, moment: datetime, seconds: int) -> Fraction | None:
-        """What the meter counts in that time with its point at capacity."""
+        """Return what the meter counts in that time with its point at capacity."""
         power_kw = self.capacity_kw(moment)
         return None if power_kw is None else power_kw * Fraction(seconds * 1_000_000, 3600)
 
@@ -53,7 +53,7 @@ class Bounds:
         ]
 
     def is_dip(self, index: int, fall: int, moment: datetime) -> bool:
-        """Whether a fall is small enough to be the meter's own rounding."""
+        """Say whether a fall is small enough to be the meter's own rounding."""
         return fall <= 2 * self.steps[index] or fall <= NEGLIGIBLE * (self.capacity_milliwh(moment, BLOCK.seconds) or 0)
 
 

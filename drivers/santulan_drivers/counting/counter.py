@@ -163,7 +163,7 @@ class Counter:
             tally.reported &= {"counter_dip"} if tally.dipped_at == sample.at else set()
 
     def _is_thaw(self, tally: Tally, sample: Sample, rise: int) -> bool:
-        """Whether the counters had been frozen, and this sample catches up."""
+        """Say whether the counters had been frozen, and this sample catches up."""
         movement = tally.movement
         previous_at = movement.withheld[-1] if movement.withheld else tally.last.at
         if (previous_at - tally.moved_at).total_seconds() <= self._lag_seconds(tally):

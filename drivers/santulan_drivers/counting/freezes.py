@@ -39,7 +39,7 @@ class Movement:
         return self.last_rise * (span // _SECOND) // self.last_rise_seconds
 
     def should_have_changed(self, still: timedelta, interval: timedelta, has_signs: bool, step: int) -> bool:
-        """Whether a sample that repeats every value of the last one may be frozen."""
+        """Say whether a sample that repeats every value of the last one may be frozen."""
         if has_signs and self.sign_changes >= _LIVELY_CHANGES:
             return True
         if not has_signs and interval > SPARSE:
@@ -53,7 +53,7 @@ class Movement:
         self.repeated_at = at
 
     def is_catching_up(self, rise: int, still: timedelta, interval: timedelta, step: int) -> bool:
-        """Whether a rise holds the flow of the whole time for which the counters stood still."""
+        """Say whether a rise holds the flow of the whole time for which the counters stood still."""
         if self.surely_frozen:
             return True
         recent, whole = self.expected_rise(interval), self.expected_rise(still)

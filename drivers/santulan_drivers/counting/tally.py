@@ -24,7 +24,7 @@ class Sample(NamedTuple):
 
     @property
     def has_signs(self) -> bool:
-        """Whether it has a value that changes even when no energy flows."""
+        """Whether the sample has a value that changes even when no energy flows."""
         return self.clock is not None or self.levels[0] is not None
 
 
@@ -83,7 +83,7 @@ class Tally:
 
     @property
     def first_start(self) -> datetime:
-        """The start of the first whole block that it will give."""
+        """The start of the first whole block that this tally will give."""
         return self.block.start if self.block.whole else self.block.start + BLOCK
 
     def add(self, sample: Sample, rises: Sequence[int | None], window: timedelta) -> Iterator[OpenBlock]:

@@ -31,7 +31,7 @@ class BlockLog:
         self._reopened: datetime | None = None  # Where a clock that was set back began to write again.
 
     def latest(self) -> datetime:
-        """The end of the newest block that may be taken. A fast clock's later records wait in the meter."""
+        """Return the end of the newest block that may be taken. A fast clock's later records wait in the meter."""
         due, ends = block_start(self._meter.now()), [row.valid_to for row in self._meter.rows]
         return (due if None in ends else min(due, max(filter(None, ends)))).astimezone(IST)
 

@@ -212,7 +212,7 @@ async def _talking_to(link: Link, peer: Peer, patience: float | None) -> AsyncIt
 
 
 async def _release(link: Link) -> None:
-    """What was read is valid even if the meter does not answer this."""
+    """Release the association. What was read is valid even if the meter does not answer this request."""
     try:
         async with asyncio.timeout(_RELEASE_SECONDS):
             await link.release()

@@ -24,7 +24,7 @@ class Decoder:
         self._times, self._over = (register.scale * 1000).as_integer_ratio()
 
     def count(self, data: bytes) -> Count | None:
-        """None where the meter says that it has no value."""
+        """Return the register's count, or None if the meter says that it has no value."""
         raw = data[self.span] if self._order == "ABCD" else _most_significant_first(data[self.span], self._order)
         if self._float is None:
             whole = int.from_bytes(raw, signed=self._signed)
@@ -42,7 +42,7 @@ class Decoder:
         return -size if count < 0 else size
 
     def value(self, data: bytes) -> int | None:
-        """The value in thousandths of its unit."""
+        """Return the value in thousandths of its unit."""
         count = self.count(data)
         if type(count) is int and self._over == 1:
             return count * self._times
@@ -56,7 +56,7 @@ class Decoder:
         return "".join(chr(byte) if 32 <= byte < 127 else "?" for byte in raw)
 
     def step(self, count: Count) -> Count:
-        """The least by which the register can rise from this count."""
+        """Return the least by which the register can rise from this count."""
         if self._float is None:
             return 1
         return Fraction(2) ** (math.frexp(count)[1] - self._float[1]) if count else 0

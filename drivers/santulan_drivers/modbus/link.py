@@ -88,7 +88,7 @@ class Link:
         self._gap_seconds = max(3.5 * 11 / address.baud, 0.00175) if address.framing == "serial" else 0.0
 
     async def read(self, unit: int, profile: Profile, request: Request, timeout_seconds: float | None = None) -> bytes:
-        """The bytes of exactly the registers asked for, or a ModbusFault."""
+        """Return the bytes of exactly the registers asked for, or a ModbusFault."""
         if pause := max(self._gap_seconds, profile.quirks.pause_seconds):
             await asyncio.sleep(pause)
         transport, connection = self._open if self._open and not self._open[1].lost else await self._connect(unit)

@@ -39,7 +39,7 @@ class LoadProfileMeter(PolledMeter):
         return self.cursor and self.cursor + self._length(self.cursor)
 
     def _length(self, start: datetime) -> timedelta:
-        """How long the meter list says that a record of this time is."""
+        """Return how long the meter list says that a record of this time is."""
         row = self.rows[0] if len(self.rows) == 1 else self.row(start)
         return _SHORT if row.record_minutes == 5 else BLOCK
 
@@ -99,7 +99,10 @@ class LoadProfileMeter(PolledMeter):
         return oldest
 
     def _too_old(self, start: datetime, now: datetime) -> bool:
-        """Whether a stamp is far older than the ring around it. Not by the meter's clock: a log may have stopped."""
+        """Say whether a stamp is far older than the ring around it.
+
+        The meter's clock is not used for this, because a log may have stopped.
+        """
         ring = self._log.depth * BLOCK  # A restart may skip this much before the cursor.
         return now - start > _OLDEST or (self.cursor is not None and self.cursor - start > ring + _LONGEST_STEP_BACK)
 

@@ -43,7 +43,7 @@ class Snapshot(NamedTuple):
 
 
 def meter_time(profile: Profile, seconds: Count | None) -> datetime | None:
-    """The time that a clock register means, or None if it means none."""
+    """Return the time that a clock register means, or None if it means none."""
     try:
         return None if seconds is None else profile.clock.epoch + timedelta(0, int(seconds))
     except OverflowError:
@@ -62,7 +62,7 @@ class Layout:
         self.record_quantities = Quantities(profile.log.record if profile.log else {})
 
     def record_counts(self, record: bytes, seen: Snapshot) -> dict[str, Count | None]:
-        """The counts in a record, with those of the live registers that scale it."""
+        """Return the counts in a record, with those of the live registers that scale it."""
         scales = {name.removeprefix("record."): count for name, count in seen.counts.items() if "record." in name}
         return scales | {name: decoder.count(record) for name, decoder in self.record.items()}
 
@@ -96,11 +96,11 @@ class PolledMeter(BusMeter):
         return self.profile.sampling.every_seconds if self.profile.sampling else None
 
     def row(self, moment: datetime) -> ModbusMeter:
-        """The row in force at that time, or else the last."""
+        """Return the row in force at that time, or else the last."""
         return next((row for row in self.rows if row.covers(moment)), self.rows[-1])
 
     async def look(self, link: Link, batch: Batch, patience: float | None) -> Snapshot:
-        """The live registers, once it is sure that they are fresh and this meter's."""
+        """Read the live registers, and check that they are fresh and come from this meter."""
         if patience is not None:  # A meter known to be slow is given the time that it needs.
             patience = min(max(patience, 2 * self._reply_seconds), link.timeout_seconds)
         seen = await self.layout.snapshot(link, self.unit, self.now, patience)

@@ -13,7 +13,7 @@ class Request(NamedTuple):
 
 
 def plan_registers(profile: Profile) -> list[Request]:
-    """The fewest requests that the quirks allow. No value is split: its halves could straddle a carry."""
+    """Return the fewest requests that the quirks allow. No value is split: its halves could straddle a carry."""
     requests: list[Request] = []
     parts = profile.live_parts()
     tables = {name: None if part.table == profile.table else part.table for name, part in parts.items()}

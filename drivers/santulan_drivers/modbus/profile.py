@@ -59,7 +59,7 @@ class Register(_Table):
         return bool(self.exponent or self.multiplier or self.plus or self.secondary or self.to_neutral)
 
     def parts(self, name: str) -> dict[str, "Register"]:
-        """Every register that is read for this value, the value's own first."""
+        """Return every register that is read for this value, the value's own first."""
         parts = {name: self}
         for number, address in enumerate(self.plus):
             parts[f"{name}.plus.{number}"] = self.model_copy(update={"address": address})
@@ -126,7 +126,7 @@ class Profile(_Table):
     sampling: Sampling | None = None
 
     def live_parts(self) -> dict[str, Register]:
-        """Every register that is read at each visit. So is a scale register that lies outside its record."""
+        """Return every register that is read at each visit. So is a scale register that lies outside its record."""
         parts = _parts(self.registers)
         if self.log:
             inside = self.record_parts()
@@ -203,7 +203,7 @@ def _check_places(where: str, parts: dict[str, Register], size: int) -> None:
 
 
 def load_profiles(folder: Path | None = None) -> dict[str, Profile]:
-    """The shipped profiles and the folder's `*.toml`, by file name. A site's file replaces a shipped one."""
+    """Return the shipped profiles and the folder's `*.toml`, by file name. A site's file replaces a shipped one."""
     paths = sorted((Path(__file__).parent / "profiles").glob("*.toml"))
     if folder is not None:
         paths += sorted(folder.glob("*.toml"))

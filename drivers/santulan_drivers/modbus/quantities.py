@@ -22,7 +22,7 @@ class Quantities:
         self.plain = not self._derived and "reverse_wh" in registers  # Whether each value is just its own register's.
 
     def values(self, counts: Counts, pt_ratio: Decimal | int = 1) -> list[int | None]:
-        """Each quantity in thousandths of its unit, in the order of a Reading's fields."""
+        """Return each quantity in thousandths of its unit, in the order of a Reading's fields."""
         values: list[int | None] = []
         for name in QUANTITIES:
             if name in self._given:
@@ -43,7 +43,7 @@ class Quantities:
         return sum(term or 0 for term in terms) * (factor * _ROOT_THREE if register.to_neutral else factor)
 
     def steps_and_moduli(self, counts: Counts) -> tuple[list[int], list[int | None]]:
-        """The resolution of each counter, and the total at which it wraps, in thousandths."""
+        """Return the resolution of each counter, and the total at which it wraps, in thousandths."""
         steps: list[int] = [0] * len(COUNTERS)
         moduli: list[int | None] = [None] * len(COUNTERS)
         for index, name in enumerate(COUNTERS):
@@ -55,7 +55,7 @@ class Quantities:
         return steps, moduli
 
     def _factor(self, name: str, counts: Counts) -> Count | None:
-        """The scale that the meter holds in its registers, or None if that cannot be one."""
+        """Return the scale that the meter holds in its registers, or None if that cannot be one."""
         exponent, multiplier = counts.get(f"{name}.exponent", 0), counts.get(f"{name}.multiplier", 1)
         if exponent is None or multiplier is None or abs(int(exponent)) > _LARGEST_EXPONENT or multiplier <= 0:
             return None

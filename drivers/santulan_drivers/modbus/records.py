@@ -40,7 +40,7 @@ def _has_number(layout: Layout, log: Log, record: bytes, number: int) -> bool:
 
 
 def record_start(layout: Layout, record: bytes, length: timedelta = BLOCK) -> datetime | None:
-    """The start of a record of this length by the meter's clock, or None for an empty record."""
+    """Return the start of a record of this length by the meter's clock, or None for an empty record."""
     stamp = layout.record["stamp"].count(record)
     if stamp is not None and layout.profile.clock.stamps == "end":
         stamp -= length.seconds

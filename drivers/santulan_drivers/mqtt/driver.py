@@ -175,7 +175,7 @@ class MqttDriver:
             await asyncio.sleep(QUIET_SECONDS)
 
     def _next_batch(self) -> tuple[list[Delivery], Batch]:
-        """The oldest messages, all live or all retained."""
+        """Return the oldest messages, all live or all retained."""
         deliveries: list[Delivery] = []
         batch, size = Batch(retained=bool(self._inbox.deliveries[0].retained)), 0
         for delivery in self._inbox.deliveries:

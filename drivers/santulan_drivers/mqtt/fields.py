@@ -47,7 +47,7 @@ def member(document: object, path: str, meter: str) -> object:
 
 @lru_cache(maxsize=1024)
 def _steps(path: str) -> list[tuple[str, str, str, str]]:
-    """Each step's key and value, or its name, with the path from there on."""
+    """Return each step's key and value, or its name, with the path from there on."""
     return [(step[1] or "", step[2] or "", step[3] or "", path[step.start() :]) for step in _STEP.finditer(path)]
 
 

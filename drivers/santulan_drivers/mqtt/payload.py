@@ -101,7 +101,7 @@ def _as_list(found: object, profile: Profile) -> list[object]:
 
 
 def _is_array(profile: Profile) -> bool:
-    """Whether a block is an array, not an object."""
+    """Say whether a block is an array, not an object."""
     return profile.time.field.startswith("[") or profile.time.field.partition(".")[0].isdecimal()
 
 
@@ -140,7 +140,7 @@ def _stamp(block: object, meter: str, profile: Profile) -> str:
 
 
 def _steps(block: object, meter: str, profile: Profile) -> tuple[int, ...]:
-    """The resolution of each counter in thousandths, going by the decimals with which it is sent."""
+    """Return the resolution of each counter in thousandths, going by the decimals with which it is sent."""
     steps = []
     for column in profile.columns[:4]:
         value = number(block, column.field, meter) if column.field else None

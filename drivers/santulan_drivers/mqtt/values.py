@@ -54,7 +54,7 @@ def thousandths(block: object, column: Column, meter: str, strict: bool) -> int 
 
 
 def _is_noise(value: Decimal, exact: Decimal, nearest: int, floored: Column | None = None) -> bool:
-    """Whether the digits past the thousandths come from a binary float, as in 20.131999999999998."""
+    """Say whether the digits past the thousandths come from a binary float, as in 20.131999999999998."""
     if len(value.as_tuple().digits) < _NOISY_DIGITS:
         return False
     if abs(exact - nearest) <= _NOISE_MILLI:
@@ -79,7 +79,7 @@ def number(block: object, field: str, meter: str) -> Decimal | None:
 
 @lru_cache(maxsize=4096)  # A whole fleet sends the same few stamps.
 def record_start(stamp: str, time: Time) -> datetime:
-    """The start of a 15-minute record with this stamp. The sink allows for shorter ones."""
+    """Return the start of a 15-minute record with this stamp. The sink allows for shorter ones."""
     return moment(stamp, time) - _BLOCK if time.marks == "end" else moment(stamp, time)
 
 

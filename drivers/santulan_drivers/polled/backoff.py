@@ -21,7 +21,7 @@ class Backoff:
         self.failures, self._until = 0, None
 
     def seconds_left(self) -> float:
-        """By whichever clock gets there first, so that a clock set back or stopped does not prolong the wait."""
+        """Return the shorter wait of the two clocks, so that a clock that is set back or stopped cannot prolong it."""
         if self._until is None:
             return 0
         return max(0, min(self._until[0] - time.monotonic(), (self._until[1] - self._now()).total_seconds()))

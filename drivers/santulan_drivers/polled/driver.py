@@ -35,7 +35,7 @@ class _Device(NamedTuple):
 
 
 def _serve_together(one: MeterRow, other: MeterRow, now: datetime) -> bool:
-    """Whether both rows are in force now or at some later time."""
+    """Say whether both rows are in force now or at some later time."""
     first = max(now, one.valid_from or now, other.valid_from or now)
     return one.covers(first) and other.covers(first)
 

@@ -49,7 +49,7 @@ def same_serial(found: str, expected: str) -> bool:
 
 
 def clock_offset_seconds(clock: datetime, asked: datetime, answered: datetime) -> int:
-    """How far a meter's clock is ahead. It was read between the request and the reply, so that span is no offset."""
+    """Return how far a meter's clock is ahead. Any time between the request and the reply counts as no offset."""
     return int((clock - min(max(clock, asked), answered)).total_seconds())
 
 
@@ -101,12 +101,12 @@ class BusMeter(ABC):
         return all(row.valid_to is not None and row.valid_to <= moment for row in self.rows)
 
     def in_service(self, now: datetime) -> bool:
-        """Whether its time has come, and some record of its time is still to be read."""
+        """Say whether the meter's service has begun, and some record of that service is still to be read."""
         begun = any(row.valid_from is None or row.valid_from <= now for row in self.rows)
         return begun and not (self.read_until and self.ended_by(self.read_until))
 
     def handed_over_by(self, cursor: datetime) -> datetime | None:
-        """When the meter gave up its name, if the name's cursor is at a block of a later meter."""
+        """Return when this meter was replaced, if the cursor of its name is at a block of a later meter."""
         ends = (row.valid_to for row in self.rows if row.valid_to and row.valid_to <= cursor)
         return None if self.covers(cursor) else max(ends, default=None)
 

@@ -76,7 +76,7 @@ class DlmsGateway:
 
     @property
     def address(self) -> str:
-        """As the meters file writes it."""
+        """The gateway's address, as the meters file writes it."""
         return f"{self.framing}://{f'{self._device}?baud=115200' if self._device else f'{self.host}:{self.port}'}"
 
     def faults(self, unit: int) -> Faults:

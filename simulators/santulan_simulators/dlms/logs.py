@@ -29,7 +29,7 @@ def unit_of(code: str) -> int:
 
 
 def _energies(block: Block) -> dict[str, int | None]:
-    """By the C field of the OBIS code. Reactive energy is shared between its two quadrants."""
+    """Return the energies by the C field of the OBIS code. Reactive energy is shared between its two quadrants."""
     _, forward, reverse, drawn, given, *_ = block
     second, third = drawn and drawn // 4, given and given // 4
     first, fourth = drawn and drawn - drawn // 4, given and given - given // 4

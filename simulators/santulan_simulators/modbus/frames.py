@@ -36,7 +36,7 @@ def encode(frame: Frame, rtu: bool) -> bytes:
 
 
 def next_request(buffer: bytes, rtu: bool) -> tuple[Frame | None, bytes]:
-    """The first whole request and the bytes after it. A damaged one is dropped with all that follows it."""
+    """Return the first whole request and the bytes after it. A damaged request is dropped with all later bytes."""
     if len(buffer) < 8:
         return None, buffer
     if rtu:

@@ -86,13 +86,13 @@ class Gateway:
 
     @property
     def address(self) -> str:
-        """As the meters file writes it."""
+        """The gateway's address, as the meters file writes it."""
         if self.framing == "serial":
             return f"serial://{self._device}?baud=115200"
         return f"{'rtu+tcp://' if self._rtu else ''}{self.host}:{self.port}"
 
     def profile(self, unit: int) -> str:
-        """The name of the shipped profile that reads this unit."""
+        """Return the name of the shipped profile that reads this unit."""
         return "santulan-cumulative" if isinstance(self._meters[unit], CumulativeMeter) else "santulan-load-profile"
 
     def faults(self, unit: int) -> Faults:

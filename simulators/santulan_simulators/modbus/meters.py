@@ -58,10 +58,10 @@ class Meter(ABC):
 
     @abstractmethod
     def read(self, address: int, count: int) -> bytes | None:
-        """The registers' bytes, or None if any of them does not exist."""
+        """Return the registers' bytes, or None if any of them does not exist."""
 
     def answer(self, function: int, address: int, count: int) -> bytes | int:
-        """The registers' bytes, or the code of an exception."""
+        """Return the registers' bytes, or the code of an exception."""
         if function != self.function:
             return ILLEGAL_FUNCTION
         data = self.read(address, count)
@@ -147,7 +147,7 @@ class CumulativeMeter(Meter):
         return _cut(self._serial() + image, address, count)
 
     def _energy_to(self, moment: datetime) -> tuple[list[int], Block | None]:
-        """The four energies from the start of the source, and the block in progress (or the last one)."""
+        """Return the four energies from the start of the source, and the block in progress (or the last one)."""
         moment = max(self._source.start, min(moment, self._source.end))
         if moment < self._summed_to:
             self._summed_to, self._sums = self._source.start, [0, 0, 0, 0]

@@ -34,7 +34,7 @@ _library_log.setLevel(logging.CRITICAL)
 
 
 def encode(blocks: Sequence[Block], drift: timedelta = timedelta(0)) -> bytes:
-    """One object, or an array of several. The digits are written out here, so that no float carries them."""
+    """Encode one object, or an array of several. The digits are written out here, so that no float carries them."""
     objects = []
     for start, *values in blocks:
         numbers = (f',"{name}":{fixed(v, 3)}' for name, v in zip(MEASURES, values, strict=True) if v is not None)
@@ -72,7 +72,7 @@ class MqttMeters:
 
     @property
     def caught_up(self) -> bool:
-        """The broker has acknowledged every block that is due from a meter that can speak."""
+        """Say whether the broker has acknowledged every block that is due from a meter that is able to send."""
         return not self._due()
 
     def resend(self) -> None:
@@ -129,7 +129,7 @@ class MqttMeters:
             await asyncio.gather(*tasks, return_exceptions=True)
 
     def _due(self) -> list[tuple[str, datetime]]:
-        """Each meter that has something to send, and the end of its last whole block."""
+        """Return each meter that has something to send, and the end of its last whole block."""
         now, due = self._clock.now(), []
         for meter, start in self._next.items():
             faults = active(self._faults, meter, now)
@@ -151,14 +151,14 @@ class MqttMeters:
                 await asyncio.sleep(TICK_SECONDS)
 
     def _records(self, meter: str, starts: list[datetime]) -> list[Block]:
-        """The meter's records that start in these blocks."""
+        """Return the meter's records that start in these blocks."""
         if (minutes := self._minutes.get(meter, 15)) != 15:
             moments = (start + timedelta(minutes=offset) for start in starts for offset in (0, 5, 10))
             starts = [moment for moment in moments if not (moment - self._source.start) % timedelta(minutes=minutes)]
         return [found for start in starts if (found := record(self._source, meter, start, minutes))]
 
     async def _send(self, client: aiomqtt.Client, meter: str, end: datetime) -> None:
-        """One message. It ends early where a fault begins or ends, so that a fault strikes exactly its own blocks."""
+        """Send one message. It ends early where a fault begins or ends, so that a fault affects only its own blocks."""
         cursors, topic = self._next, f"santulan/meters/{meter}/blocks"
         start = cursors[meter]
         faults = active(self._faults, meter, start)

@@ -17,7 +17,7 @@ _REGIONAL_PERCENT = 10
 def write_site(
     state: State, folder: Path, pack: str, connections: Mapping[str, Connection] | None = None
 ) -> dict[str, Path]:
-    """Each kind's file, in the order of import. A meter with no connection is read from files."""
+    """Write each kind's file, in the order of import. A meter with no connection is read from files."""
     sheets = {
         "entities": _entities(state, pack),
         "points": _points(state),

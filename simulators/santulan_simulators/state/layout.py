@@ -90,7 +90,7 @@ SECONDARY_VOLTS = 110
 
 
 def meters(change: datetime | None) -> tuple[Meter, ...]:
-    """Every meter. At `change`, one main meter gives way to another on a different CT."""
+    """Return every meter. At `change`, one main meter gives way to another on a different CT."""
     found: list[Meter] = []
     for point in POINTS:
         name = point.point

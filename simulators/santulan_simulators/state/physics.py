@@ -74,7 +74,7 @@ def simulate(seed: int, day: date) -> Day:
 
 
 def _plan(entity: Entity, day: date, chance: Chance) -> tuple[Signal, Signal]:
-    """The schedule and the actual, in MW."""
+    """Return the schedule and the actual, in MW."""
     level, slow, fast = chance.wander(192), chance.wander(14), chance.wander(1)
     error = slow + 0.25 * fast
     weekly = 0.94 if day.weekday() == 6 else 1
@@ -105,7 +105,7 @@ def _plan(entity: Entity, day: date, chance: Chance) -> tuple[Signal, Signal]:
 
 
 def _flows(actual_mw: dict[str, Signal], chance: Chance) -> dict[str, Signal]:
-    """Each point's forward MW, such that entities' points add up to their actuals and the ties cover the loss."""
+    """Give each point's forward MW, such that entities' points add up to their actuals and the ties cover the loss."""
     flows = {
         "GRANITE-STATION": _STATION_MW + chance.wander(6),
         "CORAL-ROOFTOPS": 16 * DEMAND - 28 * SUN + chance.wander(4),

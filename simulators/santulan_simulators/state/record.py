@@ -110,7 +110,7 @@ class State:
         return [Block(*row) if since <= row[0] < until else None for row in rows]
 
     def _primary_wh(self, point: str) -> tuple[list[int], list[int]]:
-        """The point's forward and reverse energy. Its main meters are listed in the order in which they served."""
+        """Give the point's forward and reverse energy. Its main meters are listed in the order in which they served."""
         forward: list[int] = []
         reverse: list[int] = []
         for meter in self.meters:

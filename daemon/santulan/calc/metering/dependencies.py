@@ -9,7 +9,7 @@ from santulan.calc.metering import formula
 
 
 def points_behind(points: pl.DataFrame, entities: Collection[str]) -> pl.DataFrame:
-    """The entities' points, and all that their formulae draw on."""
+    """Return the entities' points, and all that their formulae draw on."""
     own = points.filter(pl.col("from_party").is_in(entities) | pl.col("to_party").is_in(entities))
     return _connected_points(points, own["point"], _uses(points))
 
@@ -20,7 +20,7 @@ def fed_by(points: pl.DataFrame, names: Iterable[str]) -> pl.DataFrame:
 
 
 def _uses(points: pl.DataFrame) -> list[tuple[str, str]]:
-    """Each formula point beside each of its operands."""
+    """Return each formula point beside each of its operands."""
     formulae = points.select("point", "formula").drop_nulls().iter_rows()
     return [(point, operand) for point, text in formulae for operand in formula.parse(text).points]
 

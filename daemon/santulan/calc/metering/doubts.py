@@ -52,7 +52,7 @@ def doubted_blocks(blocks: pl.DataFrame, evidence: pl.DataFrame) -> pl.DataFrame
 
 
 def _among_short_records(driven: pl.DataFrame, strays: pl.DataFrame) -> pl.DataFrame:
-    """The blocks in which another record starts, and the short runs of blocks around them."""
+    """Return the blocks in which another record starts, and the short runs of blocks around them."""
     inside = strays.group_by(_KEY).agg(count=pl.len(), on_five=(pl.col("minute") % 5 == 0).any())
     shown = pl.concat(
         [
@@ -67,7 +67,7 @@ def _among_short_records(driven: pl.DataFrame, strays: pl.DataFrame) -> pl.DataF
 
 
 def _long_records(blocks: pl.DataFrame) -> pl.DataFrame:
-    """The blocks that come at a steady step, where enough of them have no neighbour."""
+    """Return the blocks that come at a steady step, where enough of them have no neighbour."""
     ordered = blocks.select(_KEY).sort(_KEY).with_columns(alone=pl.len().over(_runs(1)) == 1)
     return pl.concat(
         ordered.filter(pl.col("alone").sum().over(_runs(step)) >= _FEWEST_LONG_RECORDS).select(

@@ -9,7 +9,7 @@ from santulan.kinds.master import BUYERS, GRID, ISTS, SYSTEMS
 
 
 def entity_ends(points: pl.DataFrame, columns: list[str]) -> pl.LazyFrame:
-    """Each point once for every entity at one of its ends. `inward` says that forward flow goes to that entity."""
+    """Give each point once for every entity at one of its ends. `inward` says that forward flow goes to that entity."""
     ends = (
         points.lazy().select(*columns, entity=this, other=other, inward=pl.lit(this == "to_party"))
         for this, other in (("to_party", "from_party"), ("from_party", "to_party"))
@@ -33,7 +33,7 @@ def _spread(stretches: pl.DataFrame, blocks: pl.DataFrame) -> pl.DataFrame:
 
 
 def net_drawal(points: pl.DataFrame) -> pl.DataFrame:
-    """Each entity's net drawal by block. It is missing, with its `gap`, if any of the entity's points is."""
+    """Return each entity's net drawal by block. It is missing, with its `gap`, if any of the entity's points is."""
     net = pl.col("forward_wh") - pl.col("reverse_wh")
     stretches = _stretches(points).with_columns(number=pl.col("entity").rle_id())
     ends = _spread(stretches.drop("entity", "point", "other"), points.select("block", "quality", net_wh=net))

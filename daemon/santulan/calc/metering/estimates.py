@@ -13,7 +13,7 @@ _WHOLE = 100 * 10**LOSS_PLACES
 def scheduled_flows(
     wanted: pl.DataFrame, points: pl.DataFrame, entities: pl.DataFrame, schedules: pl.DataFrame
 ) -> pl.DataFrame:
-    """For each wanted point and block, the flow that would put its entity on schedule, given its other points.
+    """Find the flow at each wanted point and block that puts its entity on schedule, given its other points.
 
     Between two entities, the one with fewer points is followed. A block that cannot be worked out is left out.
     """
@@ -44,7 +44,7 @@ def scheduled_flows(
 
 
 def as_readings(flows: pl.DataFrame) -> pl.DataFrame:
-    """Undo the line loss, the ratios and the polarity of the meter's row that stands beside each flow."""
+    """Undo the line loss, the ratios and the polarity of the meter's row that is joined to each flow."""
     loss = pl.col("loss_percent_e4").fill_null(0)
     kept = _WHOLE - loss.abs()
 

@@ -62,7 +62,7 @@ class Formula:
 
     @property
     def is_ratio(self) -> bool:
-        """Whether it gives a pure number, as `A / (A + B)` does, and not an energy."""
+        """Say whether this part of a formula gives a pure number, as `A / (A + B)` does, and not an energy."""
         powers: list[int] = []
         for step in self.steps:
             if not isinstance(step, _Operator):
@@ -159,7 +159,7 @@ def quoted(point: str) -> str:
 
 
 def evaluate(formula: Formula, values: Mapping[str, int | None]) -> int | None:
-    """The exact result, rounded once; None if a point that it uses has no value."""
+    """Return the exact result, rounded once; None if a point that it uses has no value."""
     inputs = {point: value for point in formula.points if (value := values.get(point)) is not None}
     if len(inputs) < len(formula.points):
         return None
@@ -182,7 +182,7 @@ def evaluate(formula: Formula, values: Mapping[str, int | None]) -> int | None:
 
 
 def defects(formulae: Mapping[str, Formula], known: Collection[str]) -> dict[str, str]:
-    """Why each formula that cannot be worked out cannot be. `known` are the points that need no formula."""
+    """Give the reason why each broken formula cannot be calculated. `known` are the points that need no formula."""
     names = {*known, *formulae}
     ratios = {point for point, formula in formulae.items() if formula.is_ratio}
     found = {point: cause for point, formula in formulae.items() if (cause := _own_defect(formula, names, ratios))}
@@ -209,7 +209,7 @@ def defects(formulae: Mapping[str, Formula], known: Collection[str]) -> dict[str
 
 
 def order(formulae: Mapping[str, Formula], known: Collection[str]) -> list[str]:
-    """The formula points, each after those that it uses."""
+    """Return the formula points, each after those that it uses."""
     for point, cause in defects(formulae, known).items():
         raise Refusal(f"the formula of {point} {cause}")
     return [point for point in _sorter(formulae).static_order() if point in formulae]

@@ -25,7 +25,7 @@ def succession(rows: pl.DataFrame, name: str) -> pl.DataFrame:
 
 
 def on_day(rows: pl.DataFrame, day: date) -> pl.DataFrame:
-    """The rows in force on a day, each with its `first_block` and `last_block`."""
+    """Return the rows in force on a day, each with its `first_block` and `last_block`."""
     midnight = int(block_start(day).timestamp())
 
     def blocks_before(column: str, otherwise: int) -> pl.Expr:
@@ -38,6 +38,6 @@ def on_day(rows: pl.DataFrame, day: date) -> pl.DataFrame:
 
 
 def by_block(rows: pl.DataFrame) -> pl.DataFrame:
-    """Rows from `on_day`, repeated for each of their blocks."""
+    """Return rows from `on_day`, repeated for each of their blocks."""
     blocks = pl.int_ranges("first_block", pl.col("last_block") + 1, dtype=pl.Int16)
     return rows.with_columns(block=blocks).drop("first_block", "last_block").explode("block", empty_as_null=False)

@@ -53,7 +53,7 @@ def read_delhi(sheet: WideSheet, header: Header) -> Parsed:
 
 
 def _layout(sheet: WideSheet, header: Header, whole: pl.DataFrame) -> str:
-    """What the file is, by the letters between its revision and its date. A file of another kind is refused."""
+    """Identify the file by the letters between its revision and its date. Refuse a file of another kind."""
     packed = whole[str(header.places["revision"])]
     codes = packed.filter(packed.str.contains(_PACKED)).str.extract("([A-Z]{2})").unique(maintain_order=True)
     for code in codes:
@@ -108,7 +108,7 @@ def _net_problems(sheet: WideSheet, header: Header, body: pl.DataFrame) -> list[
 
 
 def _repeat_problems(sheet: WideSheet, header: Header, body: pl.DataFrame, repeats: pl.DataFrame) -> list[Problem]:
-    """The rows without a time slot give each block's total again."""
+    """Check the rows without a time slot, which repeat each block's total."""
     if repeats.height != body.height:
         if repeats.height:
             sheet.conventions.notes.append(f"{repeats.height} rows without a time slot were passed over")

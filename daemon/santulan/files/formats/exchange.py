@@ -53,7 +53,7 @@ def find_exchange(sheet: WideSheet) -> Header | None:
 
 
 def _price_columns(header: Header) -> dict[str, tuple[int, str]]:
-    """The place and the unit, if the heading has one, of each area's price."""
+    """Return the place and the unit, if the heading has one, of each area's price."""
     columns: dict[str, tuple[int, str]] = {}
     for place, cell in enumerate(header.cells):
         found = _PRICE_COLUMN.fullmatch(squeeze_text(cell))
@@ -156,7 +156,7 @@ def _unit(sheet: WideSheet, header: Header, area: str) -> str:
 
 
 def _blocks(sheet: WideSheet, header: Header, price: int) -> pl.DataFrame:
-    """The rows that have a block's price, each with its date. Summaries by day follow them."""
+    """Return the rows that have a block's price, each with its date. Summaries by day follow them."""
     whole = sheet.body(header.row)
     leading = max(header.places.values()) + 1
     skipped, is_summary_table = [], False

@@ -37,7 +37,7 @@ class _Entry:
 def read_formulae(
     path: Path, known_points: Collection[str], skip_invalid: bool = False, encoding: str | None = None
 ) -> dict[str, Parsed]:
-    """Each virtual meter as a formula point between no parties. One that depends on a refused one is refused."""
+    """Read each virtual meter as a formula point with no parties. A formula that uses a refused one is refused."""
     notes: list[str] = []
     problems: list[Problem] = []
     content = read_bytes(path)
@@ -78,7 +78,7 @@ def _hint(cause: str) -> str:
 def _numbered_entries(
     path: Path, lines: list[tuple[int, str]], problems: list[Problem], notes: list[str]
 ) -> list[_Entry]:
-    """The layout of a printed list, `1. (AB-91) : formula`, which has no START or END."""
+    """Return the layout of a printed list, `1. (AB-91) : formula`, which has no START or END."""
     entries: list[_Entry] = []
     for row, line in lines:
         if found := _NUMBERED.fullmatch(line):

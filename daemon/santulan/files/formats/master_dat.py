@@ -24,7 +24,7 @@ _LAYOUT = "a master.dat"
 def read_master(
     path: Path, skip_invalid: bool = False, skip_dummies: bool = False, encoding: str | None = None
 ) -> dict[str, Parsed]:
-    """Each location as a point between no parties, with its meter as the main one. Problems go with the meters.
+    """Read each location as a point with no parties and one main meter. Problems are returned with the meters.
 
     A line whose ratios are both 0 names no real meter. With `skip_dummies` it is left out with a note.
     """

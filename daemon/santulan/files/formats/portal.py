@@ -70,7 +70,7 @@ def read_portal(sheet: WideSheet, header: Header) -> Parsed:
 
 
 def _layout(sheet: WideSheet, parts: list[str]) -> str:
-    """What the export is, by the names of its parts. One of another kind is refused."""
+    """Identify the export by the names of its parts. Refuse an export of another kind."""
     right, what = "schedules", "schedules"
     for pattern, kind, name in _OTHER_EXPORTS:
         if found := next((part for part in parts if re.search(pattern, squeeze_text(part))), None):
@@ -82,7 +82,7 @@ def _layout(sheet: WideSheet, parts: list[str]) -> str:
 
 
 def _parties(header: Header, parts: list[str]) -> dict[str, list[int]]:
-    """The places of each party's parts, ending with its total. A merged heading is only over the first part."""
+    """Return the places of each party's parts, ending with its total. A merged heading is only over the first part."""
     parties: dict[str, list[int]] = {}
     party = ""
     for place, (cell, part) in enumerate(zip(header.cells, parts, strict=False)):
@@ -93,7 +93,7 @@ def _parties(header: Header, parts: list[str]) -> dict[str, list[int]]:
 
 
 def _chosen(sheet: WideSheet, header: Header, parties: dict[str, list[int]]) -> dict[int, dict[str, str]]:
-    """The label and the entity of each column to load, by its place."""
+    """Return the label and the entity of each column to load, by its place."""
     file, options, notes = sheet.grid.file, sheet.options, sheet.conventions.notes
     grand = header.places["total"]
     if _wants_grand_total(options, parties):
@@ -134,7 +134,7 @@ def _sum_problems(sheet: WideSheet, body: pl.DataFrame, places: list[int], label
 
 
 def _check_energy(sheet: WideSheet, body: pl.DataFrame, energy: pl.DataFrame, place: int, label: str) -> None:
-    """The MWHR row proves both that no block is lost and that the blocks are MW."""
+    """Check the MWHR row, which proves both that no block is lost and that the blocks are in MW."""
     powers = [power for (power,) in sheet.figures(body, [place])]
     made = sum(power or 0 for power in powers)
     for row, (stated,) in zip(energy["row"], sheet.figures(energy, [place]), strict=True):

@@ -81,7 +81,7 @@ def _list(value: Any, *keys: str) -> list[Any]:
 
 
 def _text(value: Any, *keys: str) -> str | None:
-    """The text at a place. Half of a surrogate pair, which JSON allows, is replaced."""
+    """Return the text at a place. Half of a surrogate pair, which JSON allows, is replaced."""
     found = _at(value, *keys)
     return found.encode(errors="replace").decode().strip() or None if isinstance(found, str) else None
 

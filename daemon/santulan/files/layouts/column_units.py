@@ -20,7 +20,7 @@ _OTHER_UNIT = re.compile("hz|percent|(p|paise)(per)?mwh")
 
 
 def with_units(grid: Grid, header: Header, kind: Kind, options: ReadOptions, conventions: Conventions) -> Header:
-    """The header with each column of MW under its own name, and `row` past a row of units.
+    """Return the header with each column of MW under its own name, and `row` past a row of units.
 
     The unit of each column is left in `conventions.units`.
     """
@@ -47,7 +47,7 @@ def with_units(grid: Grid, header: Header, kind: Kind, options: ReadOptions, con
 
 
 def _unit_row(grid: Grid, header: Header) -> tuple[int, dict[int, str]]:
-    """The last row of the header, and the cells of a row of units if that row is one."""
+    """Return the last row of the header, and the cells of a row of units if that row is one."""
     for row, cells in lines_of(grid.first.filter(pl.col("row") > header.row).head(1)):
         units = {place: cells[place] for place in header.places.values() if squeeze_text(cells[place])}
         if units and all(unit_spelt(key) or _OTHER_UNIT.fullmatch(key) for key in map(squeeze_text, units.values())):
@@ -56,7 +56,7 @@ def _unit_row(grid: Grid, header: Header) -> tuple[int, dict[int, str]]:
 
 
 def _stated_units(grid: Grid, header: Header) -> set[str]:
-    """The units that titles, closing remarks and a column of units give."""
+    """Return the units that titles, closing remarks and a column of units give."""
     body = grid.first.filter(pl.col("row") > header.row)
     remarks = titles.title_words(line for line in lines_of(body.tail(HEAD_ROWS)) if is_remark(line[1]))
     texts = [text for _, text in titles.above(grid, header.row) + remarks]
@@ -69,7 +69,7 @@ def _stated_units(grid: Grid, header: Header) -> set[str]:
 def _unit_from_words(
     file: str, row: int, label: str, field: Field, stated: set[str], options: ReadOptions, notes: list[str]
 ) -> str:
-    """The unit of a column whose header has none. A word that contradicts the result is refused later."""
+    """Return the unit of a column whose header has none. A word that contradicts the result is refused later."""
     possible = headers_by_unit(field).keys()
     if field.header == "capacity_mwh":  # Beside schedules in MWh, a bare capacity is still likely to be MW.
         possible = {unit: "" for unit in possible if UNITS[unit].measure == "power"}.keys()

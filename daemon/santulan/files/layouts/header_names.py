@@ -82,5 +82,5 @@ def spellings(kind: Kind, options: ReadOptions) -> dict[str, str]:
 
 
 def header_units(kind: Kind, options: ReadOptions) -> dict[str, str]:
-    """The unit that each squeezed spelling states."""
+    """Return the unit that each squeezed spelling states."""
     return {key: unit for key, (_, unit) in _spelt(tuple(kind.fields), options.forward).items() if unit}

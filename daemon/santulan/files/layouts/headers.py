@@ -69,14 +69,14 @@ def header_of(row: int, cells: list[str], known: dict[str, str]) -> Header:
 
 
 def find_header(grid: Grid, kind: Kind, options: ReadOptions) -> Header:
-    """The first of the top rows that has most of the kind's headers."""
+    """Return the first of the top rows that has most of the kind's headers."""
     known = spellings(kind, options)
     best = max((header_of(row, cells, known) for row, cells in grid.head), key=lambda header: len(header.places))
     return with_stamps(grid, best, kind)
 
 
 def with_stamps(grid: Grid, header: Header, kind: Kind) -> Header:
-    """The header with a column of time stamps, if it has one, as both its date and its block."""
+    """Return the header with a column of time stamps, if it has one, as both its date and its block."""
     place = header.places.get("block", header.places.get("date"))
     if place is None or not {"date", "block"} <= kind.schema.keys():
         return header
@@ -162,7 +162,7 @@ def _meant(cell: str, fields: list[Field], options: ReadOptions) -> Field | None
 
 
 def resembled(cell: str, fields: list[Field]) -> Field | None:
-    """The field that an unknown header may have been meant for: misspelt, cut short, or with another unit."""
+    """Return the field that an unknown header may have been meant for: misspelt, cut short, or with another unit."""
     key = squeeze_text(cell[:_LONGEST_HEADER])
 
     if key in _FREE_TEXT:

@@ -99,7 +99,7 @@ def _check_whole_days(parsed: Parsed, header: Header, kind: Kind, notes: list[st
 
 
 def _sums_the_rows(line: list[str], header: Header, kind: Kind, parsed: Parsed, conventions: Conventions) -> bool:
-    """Whether a row is labelled Total, and its figures are the sums of the valid rows."""
+    """Say whether a row is labelled Total, and its figures are the sums of the valid rows."""
     if not re.match(TOTAL, next(filter(None, line))):
         return False
     cells = {name: [line[place] or None] for name, place in header.places.items() if place < len(line)}
@@ -142,7 +142,7 @@ def _debits(file: str, header: Header, frame: pl.DataFrame) -> list[Problem]:
 
 
 def span_problems(file: str, header: Header, body: pl.DataFrame) -> list[Problem]:
-    """Rows whose block number and span of time disagree."""
+    """Return rows whose block number and span of time disagree."""
     problems = []
     for place in header.others if "block" in header.places else []:
         if squeeze_text(header.cells[place]) in ALIASES["block"]:
@@ -179,7 +179,7 @@ def _overruns(grid: Grid, header: Header, frame: pl.DataFrame, conventions: Conv
 
 
 def _split_figures(grid: Grid, header: Header, frame: pl.DataFrame, kind: Kind) -> list[Problem]:
-    """Rows in which an unquoted 1,234.5 has pushed only a blank past the last header."""
+    """Return rows in which an unquoted 1,234.5 has pushed only a blank past the last header."""
     longer = grid.longer_rows(header.row)
     if longer.is_empty():
         return []

@@ -143,7 +143,7 @@ def _unit(sheet: WideSheet, header: Header, whole: pl.DataFrame, columns: list[_
 def _energies(
     sheet: WideSheet, body: pl.DataFrame, columns: list[_Column], unit: str, problems: list[Problem]
 ) -> tuple[pl.DataFrame, dict[int, dict[str, str]]]:
-    """The forward and reverse energy by `row` and `meter`, and one column of the sheet for each meter."""
+    """Return the forward and reverse energy by `row` and `meter`, and one column of the sheet for each meter."""
     conventions, power = sheet.conventions, UNITS[unit].power
     most = Decimal(MAX_READING_WH).scaleb(-power).normalize()
     field = Field(f"energy_{unit}", "number", places=3 + power, low=-most, high=most)

@@ -31,7 +31,7 @@ _FIRST_LINES = (
 
 
 def of_another_kind(file: str, what: str, wanted: str, right: str, row: int | None = None) -> InvalidFile:
-    """The refusal of a file that is `what`. `right` is the kind that takes such a file, if any does."""
+    """Return the refusal of a file that is `what`. `right` is the kind that takes such a file, if any does."""
     remedy = f"import it as {right}" if right else f"give the file of {wanted}"
     return invalid(file, f"is {what}, not {wanted}: {remedy}", row)
 

@@ -14,7 +14,7 @@ _MOST_LISTED = 30
 
 
 def same_party(name: str, parties: Collection[str]) -> str | None:
-    """The party of this name, or the only one that differs from it in case and punctuation alone."""
+    """Return the party of this name, or the only one that differs from it in case and punctuation alone."""
     if name in parties:
         return name
     alike = [party for party in set(parties) if _key(party) == _key(name)]
@@ -40,7 +40,7 @@ def resembles_a_party(name: str, parties: Collection[str]) -> bool:
 def chosen_parties(
     file: str, row: int | None, parties: Collection[str], options: ReadOptions, notes: list[str]
 ) -> dict[str, str]:
-    """The entity that each party to be loaded is stored as: every party, or the one that an option names."""
+    """Return the entity that each party to be loaded is stored as: every party, or the one that an option names."""
     wanted = options.party or options.entity
     if wanted is None:
         return {party: party for party in parties}

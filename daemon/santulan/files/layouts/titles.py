@@ -47,7 +47,7 @@ def above(grid: Grid, header_row: int) -> list[tuple[int, str]]:
 
 
 def units_named(cells: Iterable[str]) -> set[str]:
-    """The units of energy and power that these words name."""
+    """Return the units of energy and power that these words name."""
     return {unit_spelt(unit.lower()) or "mwh" for cell in cells for unit in _UNIT.findall(cell)}
 
 
@@ -56,7 +56,7 @@ def without_totals(text: str) -> str:
 
 
 def units_stated(text: str) -> set[str]:
-    """The units that a text gives for figures, as in "in MW", "(Rs lakh)" or "Prices INR/MWh"."""
+    """Return the units that a text gives for figures, as in "in MW", "(Rs lakh)" or "Prices INR/MWh"."""
     units = set()
     for found in _PRICE.finditer(text := text.lower()):
         before = text[: found.start()]
@@ -71,7 +71,7 @@ def units_stated(text: str) -> set[str]:
 
 
 def quantity_of(unit: str) -> str:
-    """What a unit measures, with energy and power as one, since either may give a block's energy."""
+    """Return what a unit measures, with energy and power as one, since either may give a block's energy."""
     return UNITS[unit].measure.replace("power", "energy")
 
 
@@ -93,7 +93,7 @@ def check_units(
 
 
 def with_date(grid: Grid, header_row: int, options: ReadOptions, notes: list[str]) -> ReadOptions:
-    """The options for a sheet without dates of its own, with the day that its title names."""
+    """Return the options for a sheet without dates of its own, with the day that its title names."""
     titles = above(grid, header_row)
     found = [(row, match) for row, title in titles if (match := _DATE.search(title))]
     # A second date after the first makes it a period, not a day.
@@ -116,7 +116,7 @@ def with_date(grid: Grid, header_row: int, options: ReadOptions, notes: list[str
 
 
 def with_revision(grid: Grid, header_row: int, options: ReadOptions, notes: list[str]) -> ReadOptions:
-    """The options for a sheet without a column of revisions, with the one that its title names."""
+    """Return the options for a sheet without a column of revisions, with the one that its title names."""
     found = {int(number): row for row, title in above(grid, header_row) for number in _REVISION.findall(title)}
     if not found or options.revision in found:
         return options

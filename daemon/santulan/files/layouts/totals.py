@@ -17,7 +17,7 @@ TOTALS = ("total", "grandtotal", "sum", "mwh", "mwhr", "totalmwh", "totalmw")
 
 
 def adds_up(parts: Sequence[int], total: int) -> bool:
-    """Whether figures in millionths make their total, but for the rounding of each as it is shown."""
+    """Say whether figures in millionths make their total, but for the rounding of each as it is shown."""
     step: int = next(10**n for n in range(PLACES - 2, -1, -1) if not any(part % 10**n for part in parts))
     shown_step: int = next(10**n for n in range(PLACES - 2, -1, -1) if not total % 10**n)
     return 2 * abs(sum(parts) - total) <= len(parts) * max(step, 2) + shown_step

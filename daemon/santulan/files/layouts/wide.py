@@ -35,7 +35,7 @@ _SURE_RUN = 8
 
 
 def counts_blocks(labels: Sequence[str]) -> bool:
-    """Whether these labels are blocks 1, 2, 3 and so on."""
+    """Say whether these labels are blocks 1, 2, 3 and so on."""
     ends: tuple[times.Times, ...] = ("start", "end")
     for end in ends:
         try:
@@ -107,7 +107,7 @@ def _check_kind(sheet: WideSheet, header: Header, labels: list[str]) -> None:
 
 
 def _row_names(sheet: WideSheet, header: Header, body: pl.DataFrame) -> dict[str, int]:
-    """The columns before the blocks that say whose row it is. One without a known header may be the entity's."""
+    """Return the columns before the blocks that say whose row it is. One without a known header may be the entity's."""
     naming = {name: place for name, place in header.places.items() if name in _NAMING}
     unknown = []
     for place in range(header.places["block"]):
@@ -129,7 +129,7 @@ def _row_names(sheet: WideSheet, header: Header, body: pl.DataFrame) -> dict[str
 
 
 def find_down(sheet: WideSheet) -> Header | None:
-    """The header over a column of blocks, where the other columns are not the kind's own."""
+    """Return the header over a column of blocks, where the other columns are not the kind's own."""
     known = spellings(sheet.kind, sheet.options)
     head = sheet.grid.head
     headers = [header_of(row, cells, known) for row, cells in head]
@@ -213,7 +213,7 @@ def _column_names(sheet: WideSheet, header: Header, places: list[int]) -> dict[i
 
 
 def entity_columns(sheet: WideSheet, header: Header, places: Sequence[int]) -> dict[int, dict[str, str]]:
-    """Each column as the entity that heads it; --entity or --party picks one."""
+    """Return each column as the entity that heads it; --entity or --party picks one."""
     names = {place: without_unit(header.cells[place]) for place in places}
     entities = chosen_parties(sheet.grid.file, header.row, names.values(), sheet.options, sheet.conventions.notes)
     return {p: {"label": header.cells[p], "entity": entities[name]} for p, name in names.items() if name in entities}

@@ -56,12 +56,12 @@ class WideSheet:
         return [title for _, title in titles.above(self.grid, header_row)]
 
     def title_units(self, header_row: int) -> set[str]:
-        """The units that the titles name. An unusual one that they give only for totals is not the figures'."""
+        """Return the units that the titles name, without an unusual unit that they give only for totals."""
         texts = self.titles(header_row)
         return titles.units_named(map(titles.without_totals, texts)) | (titles.units_named(texts) & {"mw", "mwh"})
 
     def unit(self, said: set[str], choices: str = f"MW or MWh: {UNIT_REMEDY}") -> str:
-        """The unit of the figures, given the units that the sheet names."""
+        """Return the unit of the figures, given the units that the sheet names."""
         given = self.options.unit
         if given and (titles.quantity_of(given) != "energy" or (said and given not in said)):
             own = f"is in {' or '.join(sorted(said))}, and " if said else ""
@@ -71,7 +71,7 @@ class WideSheet:
         return given or min(said)
 
     def value_header(self, said: set[str]) -> str:
-        """The kind's header for the figures, given the units that the sheet names. Their unit is recorded."""
+        """Return the kind's header for the figures, given the units that the sheet names. Their unit is recorded."""
         if not self.value.power:
             return self.value.header
         unit = self.unit(said)
@@ -80,7 +80,7 @@ class WideSheet:
         return header
 
     def figures(self, body: pl.DataFrame, places: Sequence[int]) -> list[list[int | None]]:
-        """Each row's cells at these places in millionths, for checking totals; None if blank or no number."""
+        """Return each row's cells at these places in millionths, for checking totals; None if blank or no number."""
         cells = pl.concat([body[str(place)].rename("") for place in places])
         self.conventions.learn_mark([cells])
         values = self.conventions.typed(cells, ANY_FIGURE)[0].to_list()
@@ -95,7 +95,7 @@ class WideSheet:
         value_header: str,
         problems: Sequence[Problem] = (),
     ) -> Parsed:
-        """One record for each cell of the columns in `by_column`.
+        """Return one record for each cell of the columns in `by_column`.
 
         `by_row` gives, by header, the label and cells that hold for a whole row. `by_column` gives, by place, the
         cells that hold for a whole column, and its `label`. Rows that have `problems` are left out.

@@ -88,7 +88,7 @@ def _frames(
 
 
 def _whole_rows(pieces: Iterator[str]) -> Iterator[str]:
-    """The same text, with a row whose quoted cell runs over a piece's end moved to the next piece."""
+    """Yield the same text, with a row whose quoted cell runs over a piece's end moved to the next piece."""
     piece = next(pieces)
     for following in pieces:
         end, quotes = len(piece), piece.count('"')

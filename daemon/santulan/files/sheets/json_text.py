@@ -18,7 +18,7 @@ def is_json(start: bytes) -> bool:
 
 
 def read_json(content: bytes, file: str, keys: Collection[str], encoding: str | None = None) -> Any:
-    """The document with only these keys, which spares memory. Numbers stay the text that they were written as."""
+    """Give the document with only these keys, which spares memory. Numbers stay the text that they were written as."""
     if content.count(b",") + content.count(b'"') // 2 > MAX_JSON_VALUES:
         raise invalid(file, f"has more than the limit of {MAX_JSON_VALUES} values: fetch fewer parties at a time")
     if content.count(b"[") + content.count(b"{") > MAX_JSON_CONTAINERS:

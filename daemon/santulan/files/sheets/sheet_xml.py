@@ -34,7 +34,7 @@ def percent_places(sheet: bytes, parts: Mapping[str, bytes]) -> list[Place]:
 
 
 def sheet_files(parts: Mapping[str, bytes]) -> dict[str, str]:
-    """The name of each sheet's file, by the sheet's name."""
+    """Return the name of each sheet's file, by the sheet's name."""
     targets = {link.get("Id"): basename(link.get("Target", "")) for link in _tree(parts, "xl/_rels/workbook.xml.rels")}
     return {
         sheet.get("name", ""): targets.get(value, "")

@@ -27,7 +27,7 @@ _REMEDY = "save it as CSV UTF-8, or name its code page with --encoding"
 def pieces(
     stream: BinaryIO, file: str, encoding: str | None, notes: list[str], *, end_last_line: bool = True
 ) -> Iterator[str]:
-    """The text in pieces that each end with a line's end. Only with `end_last_line` is a missing one added."""
+    """Yield the text in pieces that each end with a line's end. Only with `end_last_line` is a missing one added."""
     chosen = _encoding(stream, file, encoding, notes)
     stream.seek(0)
     try:
@@ -51,7 +51,7 @@ def pieces(
 def numbered_lines(
     content: bytes, file: str, notes: list[str], encoding: str | None = None
 ) -> Iterator[tuple[int, str]]:
-    """The lines that are not blank, each with its number. A rule of box characters becomes one of hyphens."""
+    """Return the lines that are not blank, each with its number. A rule of box characters becomes one of hyphens."""
     text = "".join(pieces(io.BytesIO(_DOS_RULE.sub(b"---", content)), file, encoding, notes))
     lines = _BOX_RULE.sub("---", text).split("\n")
     return ((number, trimmed) for number, line in enumerate(lines, 1) if (trimmed := line.rstrip()))

@@ -22,7 +22,7 @@ def is_workbook(start: bytes) -> bool:
 
 
 def read_sheets(path: Path, wanted: str | None, notes: list[str]) -> list[Grid]:
-    """The sheet that is named, or else every visible sheet that is not empty."""
+    """Return the sheet that is named, or else every visible sheet that is not empty."""
     parts = _parts(path) if is_zip(read_bytes(path)) else {}
     cells = _cells(path)
     sheets, merged = [sheet[:3] for sheet in cells], {sheet[0]: sheet[3] for sheet in cells}

@@ -71,7 +71,7 @@ class Conventions:
             self._doubted = "," if self.mark is None and self.separator not in ("", ",") else ""
 
     def typed(self, cells: pl.Series, declared: Field) -> tuple[pl.Series, pl.Series]:
-        """Each cell's value, and what is wrong with it. Both are null for a blank."""
+        """Return each cell's value, and what is wrong with it. Both are null for a blank."""
         if declared.type == "number":
             values, causes = (self._ratios if declared.header.endswith("_ratio") else self._figures)(cells, declared)
             if causes.count() and declared.zero_is_blank:
@@ -89,18 +89,18 @@ class Conventions:
         return parse_figures(cells, declared, self.mark, self._doubted)
 
     def _ratios(self, cells: pl.Series, declared: Field) -> tuple[pl.Series, pl.Series]:
-        worked, doubts = {}, {}
+        decimal_ratios, doubts = {}, {}
         for cell in cells.drop_nulls().unique(maintain_order=True):
             try:
                 text = cell.replace(",", ".") if self.mark == "comma" and "." not in cell else cell
                 if (ratio := plain_ratio(text, declared.places)) != text:
-                    worked[cell] = ratio.replace(".", ",") if self.mark == "comma" else ratio
+                    decimal_ratios[cell] = ratio.replace(".", ",") if self.mark == "comma" else ratio
             except ValueError as error:
                 doubts[cell] = str(error)
-        if worked:
-            shown = [f"{cell} as {ratio.rstrip('0').rstrip('.,')}" for cell, ratio in worked.items()]
+        if decimal_ratios:
+            shown = [f"{cell} as {ratio.rstrip('0').rstrip('.,')}" for cell, ratio in decimal_ratios.items()]
             self._note(f"{declared.header} was read to {declared.places} decimals: {listed(shown)}")
-        values, causes = self._figures(cells.replace(worked), declared)
+        values, causes = self._figures(cells.replace(decimal_ratios), declared)
         return values, _mapped(cells, doubts, pl.String()).fill_null(causes)
 
     def _each_distinct(self, cells: pl.Series, declared: Field) -> tuple[pl.Series, pl.Series]:
@@ -184,7 +184,7 @@ def _mapped(cells: pl.Series, mapping: dict[str, object] | dict[str, str], dtype
 
 
 def _text(cell: str) -> str:
-    """Without the apostrophe that a CSV has before text that a spreadsheet would run as a formula."""
+    """Remove the apostrophe that a CSV has before text that a spreadsheet would run as a formula."""
     return unicodedata.normalize("NFC", cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell)
 
 

@@ -58,12 +58,12 @@ _BY_SPELLING = {start + each: key for key, unit in UNITS.items() for each in uni
 
 
 def unit_spelt(squeezed: str) -> str:
-    """The key in UNITS of a word without case or punctuation, or nothing."""
+    """Return the key in UNITS of a word without case or punctuation, or nothing."""
     return _BY_SPELLING.get(squeezed, "")
 
 
 def own_unit(header: str) -> str:
-    """The key in UNITS of the unit that one of a kind's headers is in, or nothing."""
+    """Return the key in UNITS of the unit that one of a kind's headers is in, or nothing."""
     stem, _, ending = header.rpartition("_")
     return "paise/kwh" if ending in ("rate", "price") else ending if stem and ending in UNITS else ""
 

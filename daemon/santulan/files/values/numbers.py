@@ -23,7 +23,7 @@ def _pattern(mark: Mark) -> str:
 
 
 def mark_shown(cells: pl.Series) -> Mark | None:
-    """The decimal mark that these cells prove, a point before a comma."""
+    """Return the decimal mark that these cells prove. If they prove both marks, the point is chosen."""
     text = cells.to_frame("text").select(_bare(pl.col("text"), "")).to_series()
     point, comma = text.str.contains(_pattern("point")), text.str.contains(_pattern("comma"))
     return "point" if (point & ~comma).any() else "comma" if (comma & ~point).any() else None
@@ -42,7 +42,7 @@ def _bare(text: pl.Expr, header: str) -> pl.Expr:
 
 
 def parse_figures(cells: pl.Series, field: Field, mark: Mark | None, doubted: str = "") -> tuple[pl.Series, pl.Series]:
-    """Each cell's value, and what is wrong with it. `1,234` or `1.234` is refused if its sign is in `doubted`."""
+    """Give each cell's value, and what is wrong with it. `1,234` or `1.234` is refused if its sign is in `doubted`."""
     fraction = rf"(?:\.[0-9]{{1,{field.places}}})?" if field.places and mark != "comma" else ""
     low, high = (int(Decimal(bound).scaleb(field.places)) for bound in (field.low, field.high))
     if cells.str.contains(f"^-?[0-9]{{1,{18 - field.places}}}{fraction}$").all():

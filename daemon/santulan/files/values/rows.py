@@ -76,7 +76,7 @@ def typed_rows(
 
 
 def _units_written(kind: Kind, headers: list[str], conventions: Conventions) -> str:
-    """The units of the columns that were converted."""
+    """Return the units of the columns that were converted."""
     units = {
         unit: None
         for field in kind.fields
@@ -102,14 +102,14 @@ def _with_plain_blocks(defects: _Defects, conventions: Conventions) -> pl.Series
 
 
 def rows_from_text(file: str, kind: Kind, records: list[dict[str, str | int | None]]) -> Parsed:
-    """The rows of a fixed format, each given as its `row` and its text by header."""
+    """Return the rows of a fixed format, each given as its `row` and its text by header."""
     headers = dict.fromkeys(header for record in records for header in record)
     cells = pl.DataFrame(records, schema=dict.fromkeys(headers, pl.String) | {"row": pl.Int64})
     return typed_rows(file, kind, cells, Conventions(mark="point"))
 
 
 def contradictions(parsed: Parsed, names: list[str], options: ReadOptions) -> list[Problem]:
-    """Rows in which the file says one thing and an option another."""
+    """Return rows in which the file says one thing and an option another."""
     return [
         Problem(parsed.file, row, name, f"is {value}, but --{name} says {getattr(options, name)}: leave the option out")
         for name in names

@@ -31,7 +31,7 @@ _Record = tuple[str | None, int, int]
 
 
 def split_labels(cells: pl.DataFrame, conventions: Conventions) -> pl.DataFrame | None:
-    """For each row its `day`, block `number`, `part` (1 to 3 for a 5-minute record) and the `cause` of a defect.
+    """Give each row its `day`, block `number`, `part` (1 to 3 for a 5-minute record) and any defect's `cause`.
 
     The result is None if the block cells are plain labels of blocks.
     """

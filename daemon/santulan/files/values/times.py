@@ -87,13 +87,13 @@ def parse_moment(text: str, *, until: bool = False, minutes: int = BLOCK_MINUTES
 
 
 def is_stamp(text: str) -> bool:
-    """Whether a cell has a date and a time of day other than midnight."""
+    """Say whether a cell has a date and a time of day other than midnight."""
     found = _MOMENT.fullmatch(_plain(text))
     return found is not None and is_date(found[1]) and bool(int(found[2]) or int(found[3]))
 
 
 def bare_midnight(text: str) -> tuple[str, bool] | None:
-    """The date of a cell whose time is 00:00 with no zone, and whether it has the seconds that a program adds."""
+    """Give the date of a cell whose time is 00:00 with no zone, and whether it has the seconds that a program adds."""
     found = re.fullmatch(r"(.{6,}?)(?:t|,? )(?:0?0:00(:00(?:\.0+)?)?|12:00(:00)? ?am)", _plain(text))
     return (found[1], bool(found[2] or found[3])) if found else None
 
@@ -116,7 +116,7 @@ def is_date(text: str) -> bool:
 
 
 def is_month_first(text: str) -> bool:
-    """Whether a date can only be read with its month first."""
+    """Say whether a date can only be read with its month first."""
     found = _NUMERIC_DATE.match(text)
     return found is not None and 1 <= int(found[1]) <= 12 < int(found[2]) <= 31
 
@@ -127,7 +127,7 @@ def reads_both_ways(text: str) -> bool:
 
 
 def has_short_year(text: str) -> bool:
-    """Whether a date's first figure could be its year, as in 25-07-28."""
+    """Say whether a date's first figure could be its year, as in 25-07-28."""
     found = _NUMERIC_DATE.match(text)
     return found is not None and len(found[1]) == len(found[3]) == 2 and int(found[1]) != int(found[3]) <= 31
 
@@ -161,7 +161,7 @@ def is_span(text: str) -> bool:
 
 
 def is_only_a_record(text: str) -> bool:
-    """Whether a label or a time stamp can name a 5-minute record, and cannot name a block."""
+    """Say whether a label or a time stamp can name a 5-minute record, and cannot name a block."""
 
     def reads(minutes: int) -> bool:
         try:

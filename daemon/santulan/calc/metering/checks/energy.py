@@ -25,7 +25,7 @@ _REVIEWED = pl.col("corrected") | pl.col("approved").is_not_null()
 
 
 def side_by_side(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
-    """Each billable reading at its point, beside the `lead` one that is billed and what the schedule implies."""
+    """Put each billable reading beside the billed (`lead`) reading and the flow that the schedule implies."""
     limits = day.limits
     billable = referred_to_point(blocks.filter(pl.col("held").is_null()))
     capacity = percent_of(pl.col("limit_wh"), 10**4 / (100 + limits.capacity_margin_percent))
@@ -52,7 +52,7 @@ def side_by_side(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
 
 
 def _implied(day: Day) -> pl.DataFrame:
-    """The flow at a point that would put its entity on schedule. `astray` says that the entity is far from it."""
+    """Find the flow at a point that would put its entity on schedule. `astray` marks an entity far off schedule."""
     classes = on_day(day.master.entities, day.date).select("entity", "class")
     scheduled = (
         day.schedules.filter(pl.col("schedule_wh") != 0, ~pl.col("outage"))
@@ -190,7 +190,7 @@ def disagreement(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def check_sums(rows: pl.DataFrame) -> pl.DataFrame:
-    """The day's energy on each check meter and its main meter, over the blocks that both measured."""
+    """Return the day's energy on each check meter and its main meter, over the blocks that both measured."""
     measured = rows.filter(~pl.col("reviewed"))
     main = measured.filter(role="main").select(
         *_KEY, main_meter="meter", main_forward_wh="forward_wh", main_reverse_wh="reverse_wh"

@@ -37,7 +37,7 @@ def _with_points(day: Day, rows: pl.DataFrame) -> pl.DataFrame:
 
 
 def intake(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
-    """One finding a day for each meter's clock, its record length, its other events and its unusable messages."""
+    """Give one finding a day for each meter's clock, record length, other events and unusable messages."""
     kind, detail = pl.col("kind"), pl.col("detail")
     seconds = detail.str.extract(r"^([+-]\d{1,12}) s").cast(pl.Int64).abs()
     harmless = ((kind == "clock_offset") & (seconds <= day.limits.clock_seconds)).fill_null(False)
@@ -73,7 +73,7 @@ def intake(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
 
 
 def _doubted(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
-    """The blocks that are held because their records are of another length, or were frozen."""
+    """Return the blocks that are held because their records are of another length, or were frozen."""
     rows = blocks.drop_nulls("doubt").join(day.points.select("point", "block", "gap"), on=["point", "block"])
     return rows.select(
         "point",

@@ -76,7 +76,7 @@ def stretches(hits: pl.DataFrame, *, shortest: int = 1) -> pl.DataFrame:
 
 
 def findings(hits: pl.DataFrame, check: str, action: str | pl.Expr, *, whole_day: bool = False) -> pl.DataFrame:
-    """One row for each subject and stretch, with the detail of its worst block."""
+    """Return one row for each subject and stretch, with the detail of its worst block."""
     hits = pl.concat([pl.DataFrame(schema=_HIT), hits], how="diagonal_relaxed").select(_HIT.names()).cast(_HIT)
     few = pl.col("stretch").n_unique().over("subject") <= (0 if whole_day else MOST_STRETCHES)
     return (

@@ -46,7 +46,7 @@ def gaps(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
 
 
 def _expected(day: Day) -> pl.DataFrame:
-    """Every block that a meter should have given by now. Files are not expected before their day has ended."""
+    """Return every block that a meter should have given by now. Files are not expected before their day has ended."""
     driver = pl.col("driver")
     channel = pl.when(driver.is_in(POLLED)).then("address").otherwise(pl.format("{} meters", driver))
     meters = on_day(day.master.meters, day.date).filter((driver != "file") | (day.due_block == BLOCKS_PER_DAY))
@@ -64,7 +64,7 @@ def _usual_energy(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
 
 
 def _all_silent(expected: pl.DataFrame, missing: pl.DataFrame, group: str) -> pl.DataFrame:
-    """The missing rows of the blocks in which every meter of a group of several is missing."""
+    """Return the missing rows of the blocks in which every meter of a group of several is missing."""
     key = [group, "block"]
     sizes = expected.join(missing.select(key).unique(), on=key).group_by(key).len("meters")
     silent = missing.group_by(key).len("meters").join(sizes, on=[*key, "meters"]).filter(pl.col("meters") > 1)

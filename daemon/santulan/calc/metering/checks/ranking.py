@@ -33,7 +33,7 @@ _STAKE = pl.when(pl.col("stake_wh").count() > 0).then(pl.col("stake_wh").sum())
 
 
 def report(found: pl.DataFrame, period: str, *, fold_crowds: bool) -> list[Table]:
-    """The open findings and, if there are any, the dismissed ones."""
+    """Return the open findings and, if there are any, the dismissed ones."""
     rows = join_findings(found)
     waiting, dismissed = (rows.filter(pl.col("dismissed_by").is_null() == wanted) for wanted in (True, False))
     tables = [

@@ -54,7 +54,10 @@ def register_sums(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
 
 
 def frequency(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
-    """Each meter against the median of all, and the imported series too. Too few meters are set against the series."""
+    """Compare each meter's frequency, and the imported series, with the median of all meters.
+
+    If there are too few meters, they are compared with the imported series.
+    """
     own, median, series = pl.col("frequency_millihz"), pl.col("median"), pl.col("series")
     rows = blocks.filter(own.is_not_null(), pl.col("approved").is_null()).select(
         "point", "block", own, "frequency_reference", subject="meter"

@@ -37,7 +37,7 @@ def validate_day(day: Day) -> Validated:
     rows = checks_energy.side_by_side(day, blocks)
     stuck = checks_energy.stuck(day, rows)
     reversed_ = checks_energy.reversed_polarity(day, rows)
-    sound = checks_energy.comparable(rows, stuck, reversed_)
+    comparable = checks_energy.comparable(rows, stuck, reversed_)
     found = [
         checks_presence.gaps(day, blocks),
         checks_presence.held(day, blocks),
@@ -46,13 +46,13 @@ def validate_day(day: Day) -> Validated:
         checks_presence.outside_validity(day, blocks),
         stuck,
         reversed_,
-        checks_energy.disagreement(day, sound),
+        checks_energy.disagreement(day, comparable),
         checks_registers.register_sums(day, blocks),
         checks_registers.frequency(day, blocks.filter(~pl.col("meter").is_in(stuck["subject"].implode()))),
         checks_intake.intake(day, blocks),
         checks_intake.conflicts(day, blocks),
     ]
-    sums = checks_energy.check_sums(sound).with_columns(points=pl.concat_list("point"), subject="meter")
+    sums = checks_energy.check_sums(comparable).with_columns(points=pl.concat_list("point"), subject="meter")
     return Validated(
         _place_findings(day.date, _with_entities(day, pl.concat(found))),
         _with_entities(day, sums).drop("points", "subject").with_columns(date=day.date),
@@ -60,7 +60,7 @@ def validate_day(day: Day) -> Validated:
 
 
 def validate_month(check_sums: pl.DataFrame, month: Period, percent: Decimal) -> pl.DataFrame:
-    """The findings that take a month's sums. While it lasts they are of the month so far, from a day's worth on."""
+    """Run the checks that need a month's sums. An unfinished month is checked once it has 96 blocks."""
     found = checks_energy.month_apart(check_sums, percent, BLOCKS_PER_DAY)
     return found.with_columns(date=month.first, starts_at=_utc(month.start), ends_at=_utc(month.end)).select(COLUMNS)
 
@@ -82,7 +82,7 @@ def _place_findings(day: date, found: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_entities(day: Day, found: pl.DataFrame) -> pl.DataFrame:
-    """The entities that a finding bears on: those at its points, or its subject if that is one."""
+    """Return the entities that a finding bears on: those at its points, or its subject if that is one."""
     found = found.with_row_index("number")
     parties = day.points.select("point", "from_party", "to_party").unique().unpivot(index="point", value_name="entity")
     at_points = found.select("number", point="points").explode("point", empty_as_null=False).join(parties, on="point")
