@@ -1,9 +1,11 @@
 """`santulan backup` and `santulan restore`, on the embedded database and on TimescaleDB."""
 
 import json
+import lzma
 import math
 import shutil
 import stat
+import subprocess
 import tempfile
 import threading
 from contextlib import contextmanager
@@ -31,7 +33,7 @@ from tests.support.commands import command
 from tests.support.database import empty_database, query, timescale_server
 from tests.support.desk import Desk
 from tests.support.fund import receive
-from tests.support.needs import wait_until
+from tests.support.needs import ROOT, wait_until
 from tests.support.small_site import MONDAY, READINGS, WEEK, load_week
 
 REPORTS = (f"weekly --week {MONDAY} --issued", f"readings --day {MONDAY}", "statements", "meters")
@@ -239,6 +241,21 @@ def test_a_backup_whose_statement_does_not_recompute_is_not_counted(embedded, tm
     with pytest.raises(Refusal, match="do not recompute:\n  deviation/2025-07-28/R0"):
         list(back_up(home, tmp_path / "backup"))
     assert query(database_url, "select count(*) from backups") == [(0,)]
+
+
+def test_a_site_of_an_earlier_release_is_backed_up_and_verified_before_its_upgrade(tmp_path, database_url):
+    release = ROOT / "tests" / "releases" / "614d454"
+    home = shutil.copytree(release / "site", tmp_path / "site")
+    psql = [client_tools.find_tools(16).folder / "psql", "--no-psqlrc", "--set=ON_ERROR_STOP=1", database_url]
+    dump = lzma.decompress((release / "database.sql.xz").read_bytes())
+    subprocess.run(psql, input=dump, check=True, capture_output=True)
+    with (home / "santulan.toml").open("a") as file:
+        file.write(f'[database]\nurl = "{database_url}"\n')
+    [(statements, version)] = query(database_url, "select count(*), (select max(version) from migrations) from statements")
+    said = command(home, "backup", tmp_path / "backup").stdout
+    print(said)
+    assert statements and said.endswith(f" of {statements}\n")
+    assert query(database_url, "select max(version) from migrations") == [(version,)]
 
 
 def test_tools_that_are_too_old_are_refused_by_version():
