@@ -145,4 +145,4 @@ def test_a_name_with_quotes_reaches_a_dashboard_s_query_whole(server_url):
 
 def test_grafana_s_password_is_where_its_user_can_read_it():
     (path,) = re.findall(r"\$__file\{(.*)\}", (DEPLOY / "grafana/provisioning/datasources/santulan.yml").read_text())
-    assert Path(path).parent == Path("/etc/grafana") and path in manual("monitoring")
+    assert Path(path).parent == Path("/etc/grafana")

@@ -102,8 +102,9 @@ class Soak(rig.Field):
         for day in {block_of(start)[0] for _, start in lost}:
             await asyncio.to_thread(findings, self.desk.site, Period.of("day", day))
         gaps = query(self.url, "select subject, starts_at, ends_at from reports.findings where check_name = 'gap'")
-        for meter, start in lost:
-            assert any(meter == m and first <= start < end for m, first, end in gaps), f"unreported: {meter} {start}"
+        for meter, start in lost:  # A block that all of them lack is one finding.
+            subjects = {subject for subject, first, end in gaps if first <= start < end}
+            assert subjects & {meter, "mqtt meters"}, f"unreported: {meter} {start}"
         if lost:  # As the runbook says: download the meter, and import the file.
             rows = (
                 ",".join([meter, *map(str, block_of(start)), *(fixed(v, 3) for v in self.grid.block(meter, start)[1:])])
