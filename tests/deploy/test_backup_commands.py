@@ -251,7 +251,9 @@ def test_a_site_of_an_earlier_release_is_backed_up_and_verified_before_its_upgra
     subprocess.run(psql, input=dump, check=True, capture_output=True)
     with (home / "santulan.toml").open("a") as file:
         file.write(f'[database]\nurl = "{database_url}"\n')
-    [(statements, version)] = query(database_url, "select count(*), (select max(version) from migrations) from statements")
+    [(statements, version)] = query(
+        database_url, "select count(*), (select max(version) from migrations) from statements"
+    )
     said = command(home, "backup", tmp_path / "backup").stdout
     print(said)
     assert statements and said.endswith(f" of {statements}\n")
