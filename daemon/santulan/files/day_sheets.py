@@ -15,6 +15,8 @@ from santulan.files.values import times
 from santulan.files.values.cells import squeeze_text
 from santulan.kinds.model import Kind
 
+_TEMPLATE_NOTES = "Notes and example"  # The second sheet of a blank workbook, which holds no data.
+
 
 def chosen_sheets(
     path: Path, kind: Kind, options: ReadOptions, fits: Callable[[Grid, ReadOptions], bool], notes: list[str]
@@ -38,7 +40,8 @@ def chosen_sheets(
         chosen = [grid for grid, day in zip(chosen, days, strict=True) if options.date in (None, day)]
         if not chosen:
             raise invalid(path.name, f"has no sheet for {options.date}: correct --date, or leave it out")
-    if others := [grid.sheet for grid in grids if all(grid is not each for each in chosen)]:
+    unread = [grid.sheet for grid in grids if all(grid is not each for each in chosen)]
+    if others := [sheet for sheet in unread if sheet != _TEMPLATE_NOTES]:
         read = f"sheet {chosen[0].sheet} was" if len(chosen) == 1 else f"{len(chosen)} sheets, one for each day, were"
         notes.append(f"{read} read, and not {listed(others)}; --sheet chooses another")
     return [(grid, _with_named_day(grid, kind, options, notes)) for grid in chosen]
