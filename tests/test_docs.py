@@ -1,6 +1,7 @@
 """What the docs point to exists, and what they list is complete."""
 
 import re
+import shlex
 from datetime import date
 from fnmatch import fnmatch
 
@@ -8,9 +9,10 @@ import pytest
 
 from santulan.rules.book import RuleBook
 from santulan.settings import Settings
+from tests import command_reference
 from tests.support.needs import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 CODE = (ROOT / "docs" / "west-bengal-code.md").read_text()
 
 
@@ -27,7 +29,7 @@ def test_links_lead_somewhere_and_the_readme_lists_the_page(page):
         target = page.parent / path if path else page
         assert target.exists(), path
         assert not anchor or anchor in anchors(target), f"{path}#{anchor}"
-    assert page == PAGES[0] or f"docs/{page.name}" in PAGES[0].read_text()
+    assert page == PAGES[0] or f"({page.relative_to(ROOT)})" in PAGES[0].read_text()
 
 
 def test_each_clause_names_a_test_that_exists():
@@ -50,3 +52,19 @@ def test_every_setting_is_documented():
     manual = "".join(page.read_text() for page in PAGES)
     keys = [key for section in Settings().model_dump().values() for key in section]
     assert [key for key in keys if not re.search(rf"`(\w+\.)?{key}`", manual)] == []
+
+
+def test_the_page_of_commands_is_current():
+    assert command_reference.PAGE.read_text() == command_reference.reference(), "run `make docs`"
+
+
+def test_the_commands_that_the_pages_show_exist_with_their_options():
+    known = {name: {o for p in each.params for o in p.opts} for name, each in command_reference.commands().items()}
+    shown = [line for page in PAGES for line in re.findall(r"(?m)^(?:\$ )?santulan ([a-z].*)", page.read_text())]
+    assert len(shown) > 100
+    for line in shown:
+        words = shlex.split(line.rstrip("\\"), comments=True)
+        name = next((each for each in (" ".join(words[:2]), words[0]) if each in known), None)
+        assert name, line
+        # What follows `database embedded` belongs to one of PostgreSQL's programs.
+        assert name == "database embedded" or {word for word in words if word.startswith("--")} <= known[name], line
