@@ -7,6 +7,7 @@ import polars as pl
 
 from santulan.accounts.engine.annexures import Annexures
 from santulan.accounts.engine.documents import Document, document_tables
+from santulan.accounts.engine.revision import reason_of
 from santulan.accounts.engine.settle import ASSUMED
 from santulan.accounts.metering.annexure import meters_table
 from santulan.accounts.metering.load import load_master
@@ -14,11 +15,12 @@ from santulan.calc.metering.master import Master
 from santulan.errors import Refusal
 from santulan.rules.book import RuleBook
 from santulan.site import Site
-from santulan.store import runs
+from santulan.store import changes, runs
 from santulan.tables import Line, Table, only, party_column
 from santulan.workflows.subjects import SUBJECTS
 
 ANNEXURES = {name: annexures for subject in SUBJECTS for name, annexures in subject.annexures.items()}
+_REASONS = "reasons"
 _ASSUMED_NOTE = (
     "These values could not be confirmed against the regulations in force. If one proves wrong, a revision corrects it."
 )
@@ -70,11 +72,28 @@ class Parties:
         return dict(self.master.entities.filter(begun).select("entity", "name").drop_nulls().iter_rows())
 
     def own_tables(self, party: str) -> list[Table]:
-        """A party's rows. If a revision changes its figures, it is also told why (regulations 3(iv) and 4(iv))."""
+        """Return a party's rows. If a revision changes its figures, it is told why (regulations 3(iv) and 4(iv))."""
         revised = any(t.name == "differences" and only(t.rows, party).height for t in self.tables)
-        wanted = (t for t in self.tables if party_column(t.rows) or (revised and t.name == "reasons"))
-        own = (replace(t, rows=only(t.rows, party)) for t in wanted if not t.name.startswith(ASSUMED))
+        own = (
+            replace(t, rows=self._own_reasons(t.rows, party) if t.name == _REASONS else only(t.rows, party))
+            for t in self.tables
+            if (party_column(t.rows) or (revised and t.name == _REASONS)) and not t.name.startswith(ASSUMED)
+        )
         return [replace(t, totals=()) if t.rows.height == 1 else t for t in own if t.rows.height]
+
+    def _own_reasons(self, reasons: pl.DataFrame, party: str) -> pl.DataFrame:
+        """Leave out the reasons and file names of changes to other parties, their points and their meters."""
+        points = self.master.points.filter((pl.col("from_party") == party) | (pl.col("to_party") == party))
+        names = {party, *points["point"], *self.master.meters.join(points, on="point", how="semi")["meter"]}
+        own = [reason_of(each) for each in self._changes if each.subjects is None or names.intersection(each.subjects)]
+        return reasons.filter(pl.col("reason").is_in(own) | (pl.col("kind") == "correction"))
+
+    @cached_property
+    def _changes(self) -> list[changes.Change]:
+        account, period, earlier = self.document.account, self.document.run.period, self.document.earlier
+        with self.site.database.connection() as connection:
+            since = earlier.watermark if earlier else 0
+            return changes.between(connection, account.depends, *account.reach(period), since)
 
     def meters(self, party: str) -> Table:
         return meters_table(self.master, self.document.run.period, party)

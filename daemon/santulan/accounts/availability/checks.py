@@ -11,7 +11,7 @@ from santulan.store import runs
 
 
 def day_ahead_schedules(site: Site, draft: Draft) -> Iterator[Check]:
-    if draft.account.name != ENERGY.name:
+    if draft.account is not ENERGY:
         return
     with site.database.connection() as connection:
         blocks = runs.frame(connection, draft.run.run_id, runs.INPUT + "blocks")
