@@ -7,7 +7,19 @@ from contextlib import ExitStack
 
 import pytest
 
-from tests.benchmarks import accounts, checks, collecting, desk, dlms, endurance, history, measuring, pricing, stations
+from tests.benchmarks import (
+    accounts,
+    checks,
+    collecting,
+    desk,
+    dlms,
+    endurance,
+    fund,
+    history,
+    measuring,
+    pricing,
+    stations,
+)
 from tests.benchmarks.measuring import load_average
 from tests.benchmarks.rig import allow_many_sockets
 from tests.benchmarks.sites import Bench
@@ -32,6 +44,7 @@ CASES = {
     "history": history.history,
     "desk": desk.desk,
     "due": history.asking_what_is_due,
+    "fund": fund.fund_reports,
     "stations": stations.energy_account,
 }
 

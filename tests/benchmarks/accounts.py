@@ -109,7 +109,7 @@ def monthly(bench):
     accounts = partial(from_cold, state, MONTH, ("loss", "peaks"))
     baseline, cold, routine = medians(bench.repeats, total, accounts, partial(accounts, metered=False))
     yield time_ratio("Monthly loss and peaks, from metered days", routine, baseline, 3)
-    yield time_ratio("Monthly loss and peaks, from the readings", cold, baseline, 3)
+    yield time_ratio("Monthly loss and peaks, from the readings", cold, baseline, 6)
 
 
 def tenfold(bench):

@@ -2,9 +2,8 @@
 
 import json
 
-from santulan.ingest.protocols.mqtt import mqtt_profiles
-
 from santulan.ingest.intake import Intake
+from santulan.ingest.protocols.mqtt import mqtt_profiles
 from santulan.ingest.replay import replay
 from santulan.ingest.screening import ReceivedBatch
 from santulan_drivers.mqtt.payload import decode

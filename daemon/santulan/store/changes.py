@@ -103,6 +103,11 @@ def watermark(connection: Connection) -> int:
     return int(scalar(connection, "select coalesce(max(seq), 0) from changes"))
 
 
+def last_change(connection: Connection, kinds: Collection[str]) -> int:
+    """Return the number of the newest change to any of these kinds, or 0."""
+    return int(scalar(connection, "select coalesce(max(seq), 0) from touched where kind = any(%s)", [list(kinds)]))
+
+
 def changed_ranges(connection: Connection, after: int = 0) -> list[ChangedRange]:
     query = "select kind, first_day, last_day, seq from touched where seq > %s"
     return [ChangedRange(*row) for row in connection.execute(query, [after])]

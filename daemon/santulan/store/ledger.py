@@ -1,6 +1,7 @@
 """Appends to the ledger and reads it back."""
 
-from collections.abc import Collection, Sequence
+import json
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date, datetime
 from typing import Any
 
@@ -8,9 +9,12 @@ import polars as pl
 
 from santulan.blocks import Period
 from santulan.calc.fund.interest import Terms
-from santulan.calc.fund.ledger import Entry, postings
+from santulan.calc.fund.ledger import PARTY_KINDS, Entry, postings
+from santulan.store import runs
+from santulan.store.changes import ALWAYS
 from santulan.store.database import Connection, lock, scalar
-from santulan.store.frames import read_frame, write_frame
+from santulan.store.frames import from_parquet, read_frame, to_parquet, write_frame
+from santulan.tables import Table
 
 _PLAIN = "book, kind, date, party, amount_paise, reference, against, memo, signatories, reverses"
 _COLUMNS = f"{_PLAIN}, span, first_day, {', '.join(Terms._fields)}, actor, created_at"
@@ -55,14 +59,20 @@ def _row(entry: Entry) -> tuple[Any, ...]:
     return (*entry[:8], list(entry.signatories), entry.reverses, *period, *terms)
 
 
-def entries(connection: Connection, book: str | None = None, parties: Collection[str] | None = None) -> list[Entry]:
-    """Return every entry, reversed or not, in the order in which they were made."""
+def entries(
+    connection: Connection,
+    book: str | None = None,
+    parties: Collection[str] | None = None,
+    days: tuple[date, date] = ALWAYS,
+) -> list[Entry]:
+    """Return each entry from the first of `days` to the last, reversed or not, in the order of their making."""
     rows = connection.execute(
         f"select {_COLUMNS.replace('due_on', 'coalesce(d.due_on, e.due_on)')}, entry_id, login"
         " from ledger_entries e left join due_dates d using (entry_id)"
         " where book = coalesce(%(book)s, book) and (%(parties)s::text[] is null or party = any(%(parties)s))"
-        " order by entry_id",
-        {"book": book, "parties": None if parties is None else list(parties)},
+        " and date between %(first)s and %(last)s order by entry_id",
+        {"book": book, "parties": None if parties is None else list(parties), "first": days[0], "last": days[1]},
+        prepare=False,  # The best index depends on which filters are given.
     ).fetchall()
     periods = {key: Period.of(*key) for key in {row[10:12] for row in rows} if key[0]}
     return [
@@ -74,6 +84,15 @@ def entries(connection: Connection, book: str | None = None, parties: Collection
         )
         for row in rows
     ]
+
+
+def balances_before(connection: Connection, day: date) -> dict[tuple[str, str | None], int]:
+    """Return what stood to each party's credit before a day, by book and party."""
+    query = """
+        select book, party, sum(amount_paise)::bigint from ledger_entries
+        where date < %s and kind = any(%s) group by book, party
+    """
+    return {(book, party): paise for book, party, paise in connection.execute(query, [day, list(PARTY_KINDS)])}
 
 
 def set_due_date(connection: Connection, bill: Entry, due_on: date) -> None:
@@ -101,17 +120,24 @@ def last_entry(connection: Connection) -> int:
     return int(scalar(connection, "select coalesce(max(entry_id), 0) from ledger_entries"))
 
 
-def posted(connection: Connection, as_of: date) -> pl.DataFrame:
-    """Return every posting up to a day, beside its entry."""
+def posted(connection: Connection, as_of: date, since: date = date.min) -> pl.DataFrame:
+    """Return every posting from `since` up to a day, beside its entry."""
     texts = ("book", "kind", "party", "account", "head", "reference", "against", "memo", "signed_by", "actor")
     schema = {"entry_id": pl.Int64(), "date": pl.Date(), **dict.fromkeys(texts, pl.String())}
     schema |= {"debit_paise": pl.Int64(), "reverses": pl.Int64(), "created_at": pl.Datetime("us", "UTC")}
     query = """
         select entry_id, date, book, kind, party, account, head, reference, against, memo,
                nullif(array_to_string(signatories, ' and '), ''), actor, debit_paise, reverses, created_at
-        from ledger where date <= %s order by date, entry_id, position
+        from ledger where date between %s and %s order by date, entry_id, position
     """
-    return read_frame(connection, query, [as_of], schema)
+    return read_frame(connection, query, [since, as_of], schema)
+
+
+def posted_before(connection: Connection, day: date) -> pl.DataFrame:
+    """Sum the postings before a day, by book, party, account and head."""
+    names = ("book", "party", "account", "head")
+    query = f"select {', '.join(names)}, sum(debit_paise) from ledger where date < %s group by 1, 2, 3, 4"
+    return read_frame(connection, query, [day], dict.fromkeys(names, pl.String()) | {"debit_paise": pl.Int64()})
 
 
 def refreshed(connection: Connection) -> str | None:
@@ -126,6 +152,24 @@ def save_derived(connection: Connection, day: date, fingerprint: str, dues: pl.D
     write_frame(connection, "fund_dues", dues)
     write_frame(connection, "lc_positions", lcs)
     connection.execute("insert into fund_refreshed values (%s, %s)", [day, fingerprint])
+
+
+def keep_reports(connection: Connection, reports: Mapping[str, Sequence[Table]]) -> None:
+    """Replace the kept reports. Call it in the transaction of `save_derived`, whose fingerprint covers them."""
+    connection.execute("delete from fund_reports")
+    connection.cursor().executemany(
+        "insert into fund_reports values (%s, %s, %b)",
+        [
+            (name, json.dumps(runs.layout(tables)), [to_parquet(table.rows) for table in tables])
+            for name, tables in reports.items()
+        ],
+    )
+
+
+def kept_report(connection: Connection, name: str) -> list[Table]:
+    query = "select layout, parquets from fund_reports where report = %s"
+    layout, parquets = connection.execute(query, [name], binary=True).fetchall()[0]
+    return runs.laid_out(layout, {t["name"]: from_parquet(data) for t, data in zip(layout, parquets, strict=True)})
 
 
 def derived_figures(connection: Connection) -> tuple[dict[tuple[str, str], int], dict[str, int]]:

@@ -90,7 +90,9 @@ def layout(tables: Sequence[Table]) -> list[dict[str, Any]]:
     ]
 
 
-def _tables(described: list[dict[str, Any]], rows: Mapping[str, pl.DataFrame]) -> list[Table]:
+def laid_out(described: list[dict[str, Any]], rows: Mapping[str, pl.DataFrame]) -> list[Table]:
+    """Put tables together again from their `layout` and their rows."""
+
     def footer(pairs: list[list[Any]]) -> list[tuple[str, Any]]:
         return [(label, Decimal(v["decimal"]) if isinstance(v, dict) else v) for label, v in pairs]
 
@@ -157,7 +159,7 @@ def frame(connection: Connection, run_id: int, name: str, columns: list[str] | N
 
 def tables(connection: Connection, run_id: int) -> list[Table]:
     described = scalar(connection, "select layout from runs where run_id = %s", [run_id])
-    return _tables(described, frames(connection, run_id, TABLE))
+    return laid_out(described, frames(connection, run_id, TABLE))
 
 
 def lines(connection: Connection, run_id: int) -> list[Line]:
@@ -257,4 +259,4 @@ def statement_tables(connection: Connection, statement: Statement) -> list[Table
     key = [statement.statement_id]
     described = scalar(connection, "select layout from statements where statement_id = %s", key)
     rows = connection.execute("select name, parquet from statement_frames where statement_id = %s", key, binary=True)
-    return _tables(described, {name: from_parquet(data) for name, data in rows})
+    return laid_out(described, {name: from_parquet(data) for name, data in rows})

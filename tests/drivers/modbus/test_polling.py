@@ -9,11 +9,11 @@ import pytest
 
 from santulan_drivers.modbus import polling
 from santulan_drivers.modbus.address import parse_address
-from santulan_drivers.modbus.backoff import Backoff
 from santulan_drivers.modbus.driver import ModbusMeter
 from santulan_drivers.modbus.link import Link, NoReply
 from santulan_drivers.modbus.planning import Request
 from santulan_drivers.modbus.profile import Profile
+from santulan_drivers.polled.backoff import Backoff
 from santulan_simulators.clock import Clock
 from santulan_simulators.modbus.gateway import Gateway
 from santulan_simulators.modbus.meters import CumulativeMeter

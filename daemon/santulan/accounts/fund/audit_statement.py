@@ -39,8 +39,11 @@ _RETURNED = (pl.col("kind") == "receipt") & (
 
 
 def year_statement(site: Site, books: Books, period: Period) -> list[Table]:
-    with site.database.connection() as connection:
-        posted = ledger.posted(connection, books.day).with_columns(earlier=pl.col("date") < period.first)
+    with site.database.snapshot() as connection:
+        within = ledger.posted(connection, books.day, period.first).with_columns(earlier=False)
+        posted = pl.concat(
+            [within, ledger.posted_before(connection, period.first).with_columns(earlier=True)], how="diagonal"
+        )
         audited = books.day <= audited_to(connection, DEVIATION_BOOK, site.today())
     unbooked = -sum(paise for entries in books.accounts.values() for _, paise in interest_to_book(entries, books.day))
     behind = f"Interest of Rs {indian(rupees(unbooked))} "

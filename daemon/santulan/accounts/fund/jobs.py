@@ -1,14 +1,16 @@
-"""The fund's daily work: book interest, and bring the dashboards' tables up to date."""
+"""The fund's daily work: book interest, and keep today's figures for the dashboards and the reports."""
 
 import logging
+from dataclasses import replace
 
 import polars as pl
 
 from santulan.accounts.engine.freshness import fingerprint_of
 from santulan.accounts.fund.audited import audited_to
+from santulan.accounts.fund.book_tables import BOOK_TABLES
 from santulan.accounts.fund.load import Books
 from santulan.calc.fund.dues import interest_to_book
-from santulan.calc.fund.ledger import Entry
+from santulan.calc.fund.ledger import Entry, entries_in_force
 from santulan.kinds.fund import BOOKS, DELIVERIES, HOLIDAYS, LCS
 from santulan.kinds.master import ENTITIES
 from santulan.settings import site_packs
@@ -26,7 +28,7 @@ _DUES = (
 
 
 def daily(site: Site) -> list[Entry]:
-    """Returns the interest that it booked. It does nothing, and cheaply, while nothing has changed."""
+    """Book the interest and return it. The job does nothing while nothing has changed."""
     with site.database.transaction() as connection:
         ledger.hold(connection)
         basis = _basis(site, connection)  # Read first, so that a change which arrives meanwhile is not missed.
@@ -41,6 +43,9 @@ def daily(site: Site) -> list[Entry]:
         ]
         booked = ledger.append(connection, interest, site.actor, site.now())
         ledger.save_derived(connection, books.day, f"{basis} {ledger.last_entry(connection)}", *_derived(books))
+        if booked:
+            books = replace(books, entries=entries_in_force([*books.entries, *booked]))
+        ledger.keep_reports(connection, {name: tables(books) for name, tables in BOOK_TABLES.items()})
     return booked
 
 
@@ -51,8 +56,7 @@ def is_fresh(site: Site, connection: Connection) -> bool:
 
 def _basis(site: Site, connection: Connection) -> str:
     kinds = (ENTITIES.name, LCS.name, HOLIDAYS.name, DELIVERIES.name)
-    changed = max((touch.seq for touch in changes.changed_ranges(connection) if touch.kind in kinds), default=0)
-    return fingerprint_of(site.today(), changed, site_packs(site.home))
+    return fingerprint_of(site.today(), changes.last_change(connection, kinds), site_packs(site.home))
 
 
 def _derived(books: Books) -> tuple[pl.DataFrame, pl.DataFrame]:

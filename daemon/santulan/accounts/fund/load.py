@@ -47,14 +47,16 @@ class Books:
     pass_on_tables: Mapping[str, bytes] = field(default_factory=dict)
 
     @classmethod
-    def load(cls, site: Site, connection: Connection, day: date, only: Collection[str] | None = None) -> Self:
+    def load(
+        cls, site: Site, connection: Connection, day: date, only: Collection[str] | None = None, book: str | None = None
+    ) -> Self:
         entities = load_entities(connection)
         return cls(
             day,
             load_calendar(site, connection),
             entities if only is None else entities.filter(pl.col("entity").is_in(list(only))),
             [Letter(*row) for row in inputs.current(connection, LCS).select(Letter._fields).iter_rows()],
-            entries_in_force(ledger.entries(connection, parties=only), day),
+            entries_in_force(ledger.entries(connection, book, only), day),
             ledger.pass_on_tables(connection, day),
         )
 
@@ -140,11 +142,16 @@ class Books:
         return grouped
 
 
+def report_day(site: Site, period: Period | None, entity: str | None = None) -> date:
+    """Give the period's last day, or today if that is earlier. An unknown entity is refused."""
+    if entity is not None:
+        with site.database.connection() as connection:
+            if not ledger.has_account(connection, entity) and entity not in load_entities(connection)["entity"]:
+                raise Refusal(f"{entity} is no entity and has no account in the ledger: check the name")
+    return min(period.last, site.today()) if period else site.today()
+
+
 def books_for_report(site: Site, period: Period | None, entity: str | None) -> Books:
-    """Load the books as on the period's last day, or today if that is earlier. An unknown entity is refused."""
-    day = min(period.last, site.today()) if period else site.today()
+    day = report_day(site, period, entity)
     with site.database.snapshot() as connection:
-        books = Books.load(site, connection, day, None if entity is None else [entity])
-        if entity is not None and books.entities.is_empty() and not ledger.entries(connection, parties=[entity]):
-            raise Refusal(f"{entity} is no entity and has no account in the ledger: check the name")
-    return books
+        return Books.load(site, connection, day, None if entity is None else [entity])

@@ -6,61 +6,32 @@ from datetime import date
 import polars as pl
 
 from santulan.accounts.fund.audit_statement import year_statement
-from santulan.accounts.fund.load import Books, books_for_report
-from santulan.accounts.fund.safeguards import rupee_text
-from santulan.accounts.fund.tables import lc_table, money_table
+from santulan.accounts.fund.book_tables import BOOK_TABLES, DEBT_HEADINGS, debt_cells, payouts_tables
+from santulan.accounts.fund.jobs import is_fresh
+from santulan.accounts.fund.load import Books, books_for_report, report_day
+from santulan.accounts.fund.tables import money_table
 from santulan.blocks import Period
-from santulan.calc.fund.dues import Debt, Dues
-from santulan.calc.fund.ledger import PARTY_KINDS, Entry, outstanding
+from santulan.calc.fund.ledger import PARTY_KINDS, Entry
 from santulan.errors import Refusal
-from santulan.kinds.fund import BOOKS, TRANSMISSION_BOOK
+from santulan.kinds.fund import TRANSMISSION_BOOK
 from santulan.site import Site
 from santulan.store import ledger
 from santulan.tables import Table
 from santulan.units import decimals
 
-# The most days late that each band of the ageing holds.
-_BANDS = {
-    "not_due_rs": ("Not yet due Rs", 0),
-    "late_1_30_rs": ("1 to 30 days late Rs", 30),
-    "late_31_60_rs": ("31 to 60 Rs", 60),
-    "late_61_90_rs": ("61 to 90 Rs", 90),
-    "late_over_90_rs": ("Over 90 Rs", date.max.toordinal()),
-}
-_WHO = {"book": "Book", "entity": "Entity"}
-_DEBT = {
-    "statement": "Statement",
-    "billed_on": "Billed on",
-    "due_on": "Due on",
-    "billed_rs": "Billed Rs",
-    "unpaid_rs": "Unpaid Rs",
-    "days_late": "Days late",
-    "interest_rs": "Interest Rs",
-    "interest_unpaid_rs": "Interest unpaid Rs",
-}
-
-
-def _debt(debt: Debt) -> tuple[object, ...]:
-    entry = debt.entry
-    return (
-        *(entry.reference or entry.kind, entry.date, debt.due_on, -entry.amount_paise),
-        *(debt.unpaid_paise, debt.days_late, debt.interest_paise, debt.interest_unpaid_paise),
-    )
-
 
 def ledger_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
     """Every entry of the period, reversed or not, with the party's balance after it."""
-    day, first = books_for_report(site, period, entity).day, period.first if period else date.min
-    with site.database.connection() as connection:
-        entries = ledger.entries(connection, parties=None if entity is None else [entity])
-    balances: dict[tuple[str, str | None], int] = {}
+    day, first = report_day(site, period, entity), period.first if period else date.min
+    with site.database.snapshot() as connection:
+        entries = ledger.entries(connection, parties=None if entity is None else [entity], days=(first, day))
+        balances = ledger.balances_before(connection, first)
     shown = []
-    for entry in sorted((entry for entry in entries if entry.date <= day), key=lambda entry: entry.date):
+    for entry in sorted(entries, key=lambda entry: entry.date):
         key = entry.book, entry.party
         if entry.kind in PARTY_KINDS:
             balances[key] = balances.get(key, 0) + entry.amount_paise
-        if entry.date >= first:
-            shown.append((entry, balances.get(key)))
+        shown.append((entry, balances.get(key)))
     return [entries_table(f"Ledger to {day}", shown)]
 
 
@@ -68,7 +39,8 @@ def entries_table(title: str, entries: Iterable[tuple[Entry, int | None]]) -> Ta
     headings = {
         "entry_id": "Entry",
         "date": "Date",
-        **_WHO,
+        "book": "Book",
+        "entity": "Entity",
         "kind": "Kind",
         "reference": "Reference",
         "against": "Against",
@@ -96,9 +68,9 @@ def entries_table(title: str, entries: Iterable[tuple[Entry, int | None]]) -> Ta
 
 def journal_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
     """The debits and credits themselves."""
-    day = books_for_report(site, period, entity).day
+    day = report_day(site, period, entity)
     with site.database.connection() as connection:
-        posted = ledger.posted(connection, day).filter(pl.col("date") >= (period.first if period else date.min))
+        posted = ledger.posted(connection, day, period.first if period else date.min)
     debit = pl.col("debit_paise")
     rows = (posted if entity is None else posted.filter(party=entity)).select(
         *("entry_id", "date", "book", "kind", pl.col("party").alias("entity"), "reference", "account", "head"),
@@ -109,109 +81,49 @@ def journal_report(site: Site, period: Period | None, entity: str | None) -> lis
     return [Table("journal", f"Journal to {day}", rows, headings, ["debit_rs", "credit_rs"])]
 
 
+def _book_report(name: str, site: Site, period: Period | None, entity: str | None) -> list[Table]:
+    """Today's tables for the whole state are those that the day job kept, while nothing has changed since."""
+    if entity is None and report_day(site, period) == site.today():
+        with site.database.snapshot() as connection:
+            if is_fresh(site, connection):
+                return ledger.kept_report(connection, name)
+    return BOOK_TABLES[name](books_for_report(site, period, entity))
+
+
 def ageing_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
-    books = books_for_report(site, period, entity)
-    headings = {
-        **_WHO,
-        **{name: heading for name, (heading, _) in _BANDS.items()},
-        "interest_rs": "Interest Rs",
-        "to_pay_rs": "To pay Rs",
-        "to_receive_rs": "To receive Rs",
-        "disputed_rs": "In dispute Rs",
-    }
-    rows = []
-    for key, dues in books.dues.items():
-        disputes = outstanding(books.accounts[key], "dispute", "dispute-closed").values()
-        disputed = sum(paise for parts in disputes for _, paise in parts)
-        if dues.owes_paise or dues.credit_paise or disputed:
-            interest = sum(debt.interest_unpaid_paise for debt in dues.open)
-            rows.append((*key, *_banded(dues), interest, dues.owes_paise, dues.credit_paise, disputed))
-    unpaid = ((*key, *_debt(debt)) for key, dues in books.dues.items() for debt in dues.open)
-    return [
-        money_table("ageing", f"Ageing on {books.day}", headings, rows),
-        money_table("unpaid", "Unpaid bills", _WHO | _DEBT, unpaid),
-    ]
-
-
-def _banded(dues: Dues) -> list[int]:
-    sums = dict.fromkeys(_BANDS, 0)
-    for debt in dues.open:
-        sums[next(name for name, (_, most) in _BANDS.items() if debt.days_late <= most)] += debt.unpaid_paise
-    return list(sums.values())
+    return _book_report("ageing", site, period, entity)
 
 
 def interest_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
-    """Each bill that was or is late, and the payments from which its interest follows."""
-    books = books_for_report(site, period, entity)
-    late = [(key, debt) for key, dues in books.dues.items() for debt in dues.debts if debt.days_late]
-    bills = []
-    for key, debt in late:
-        terms = debt.entry.terms
-        rate = f"{terms.interest_percent}% a {terms.interest_per}" if terms and terms.interest_percent else None
-        bills.append((*key, *_debt(debt), rate))
-    met = (
-        (*key, debt.entry.reference, debt.due_on, day, credit.kind, credit.reference, paise)
-        for key, debt in late
-        for credit, day, paise in debt.met
-    )
-    paid = {"statement": "Statement", "due_on": "Due on", "paid_on": "Paid on", "kind": "By", "reference": "Reference"}
-    return [
-        money_table(
-            "interest", f"Late bills and their interest to {books.day}", _WHO | _DEBT | {"rate": "Rate"}, bills
-        ),
-        money_table("payments", "How they were paid", _WHO | paid | {"paid_rs": "Paid Rs"}, met),
-    ]
+    return _book_report("interest", site, period, entity)
 
 
 def lc_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
-    books = books_for_report(site, period, entity)
-    positions, refused = books.positions()
-    assumed = sorted({rule.key for rule in books.calendar.rules.used() if rule.basis == "assumed"})
-    notes = [*refused, *([f"Assumed, not confirmed: {', '.join(assumed)}."] if assumed else [])]
-    return [lc_table(f"Letters of credit on {books.day}", positions, notes)]
+    return _book_report("lc", site, period, entity)
 
 
 def disputes_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
-    books = books_for_report(site, period, entity)
-    rows: list[list[object]] = []
-    latest = {}
-    for e in books.entries:
-        if e.kind == "dispute":
-            rows.append([e.book, e.party, e.against, e.date, e.amount_paise, e.memo, None, None])
-            latest[e.book, e.party, e.against] = rows[-1]
-        elif e.kind == "dispute-closed":
-            latest[e.book, e.party, e.against][-2:] = e.date, e.memo
-    headings = {"statement": "Statement", "raised_on": "Raised on", "amount_rs": "Amount Rs", "grounds": "Grounds"}
-    closing = {"closed_on": "Closed on", "outcome": "Outcome"}
-    return [money_table("disputes", f"Disputes to {books.day}", _WHO | headings | closing, rows)]
+    return _book_report("disputes", site, period, entity)
 
 
 def pass_on_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
-    day = books_for_report(site, period, entity).day
+    day = report_day(site, period, entity)
     with site.database.snapshot() as connection:
-        agencies = Books.load(site, connection, day).pass_on()
-    headings = {"entity": "Agency", **_DEBT} | {"billed_on": "Collected on", "billed_rs": "To pass on Rs"}
-    rows = ((party, *_debt(debt)) for party, dues in agencies.items() if entity in (None, party) for debt in dues.debts)
+        agencies = Books.load(site, connection, day, book=TRANSMISSION_BOOK).pass_on()
+    headings = {"entity": "Agency", **DEBT_HEADINGS} | {"billed_on": "Collected on", "billed_rs": "To pass on Rs"}
+    rows = (
+        (party, *debt_cells(debt)) for party, dues in agencies.items() if entity in (None, party) for debt in dues.debts
+    )
     note = f"The interest is the collecting licensee's to pay, and is not booked in the {TRANSMISSION_BOOK} book."
     return [money_table("pass-on", f"Collections to pass on, to {day}", headings, rows, notes=[note])]
 
 
 def payouts_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
-    """What each party is owed, and what it may be paid from the cash that its book holds."""
-    books = books_for_report(site, period, entity)
-    books = books if entity is None else books_for_report(site, period, None)
-    rows, notes = [], []
-    for book in BOOKS:
-        claims, shares, cash = books.claims(book), books.shares(book), max(books.cash_paise(book), 0)
-        for party, (owed, paid) in claims.items():
-            if entity in (None, party):
-                rows.append((book, party, owed, paid, shares.get(party, min(owed, cash))))
-        if cash < (total := sum(claim.owed_paise for claim in claims.values())):
-            rule = books.sharing_rule(book)
-            how = f"It is shared pro rata (payment.short_fund, {rule.basis})" if rule else "No rule shares it"
-            notes.append(f"The {book} book holds {rupee_text(cash)} and owes {rupee_text(total)}. {how}.")
-    headings = _WHO | {"owed_rs": "Still owed Rs", "paid_rs": "Paid in part Rs", "share_rs": "May be paid now Rs"}
-    return [money_table("payouts", f"Payouts that can be made on {books.day}", headings, rows, notes=notes)]
+    """One party's share of a short book depends on what all the others are owed."""
+    if entity is None:
+        return _book_report("payouts", site, period, None)
+    report_day(site, period, entity)
+    return payouts_tables(books_for_report(site, period, None), entity)
 
 
 def fund_report(site: Site, period: Period | None, entity: str | None) -> list[Table]:
@@ -219,4 +131,9 @@ def fund_report(site: Site, period: Period | None, entity: str | None) -> list[T
         raise Refusal("the fund's statement is of the whole fund: for one entity, use `santulan report ledger`")
     if period and period.first > site.today():
         raise Refusal(f"{period} has not begun: give a period that has")
-    return year_statement(site, books_for_report(site, period, None), period or Period.of("year", site.today()))
+    day = report_day(site, period)
+    with site.database.snapshot() as connection:
+        # The parties' entries are read only to find interest that is not booked. The day job leaves none.
+        booked = day == site.today() and is_fresh(site, connection)
+        books = Books.load(site, connection, day, () if booked else None)
+    return year_statement(site, books, period or Period.of("year", day))

@@ -1,6 +1,7 @@
 """Each day's summed flows, kept so that the monthly accounts read a metered day once between them."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from datetime import date
 
 import polars as pl
@@ -24,6 +25,8 @@ from santulan.store.findings import Mark
 FLOWS = (*METERED, ENTITIES.name)
 # A regional figure is filed under its first day, and runs for up to a week.
 REGIONAL_REACH = 6 * DAY
+# The database reads one day while another is summed.
+_DAYS_AT_ONCE = 3
 
 
 def sum_flows(site: Site, days: Sequence[date], *names: str) -> list[pl.DataFrame]:
@@ -35,11 +38,15 @@ def sum_flows(site: Site, days: Sequence[date], *names: str) -> list[pl.DataFram
         kept = transmission.flow_marks(connection, days, fingerprint)
         changed = changes.changed_ranges(connection, min(kept.values(), default=watermark))
         entities = _entities(connection)
-    for day in days:
+
+    def sum_day(day: date) -> None:
         if day not in kept or not is_fresh(Mark(kept[day], fingerprint), fingerprint, changed, FLOWS, (day, day)):
             frames = flows.day_flows(metered_day(site, day, flows.METERED_COLUMNS), on_day(entities, day), day)
             with site.database.transaction() as connection:
                 transmission.save_flows(connection, day, watermark, fingerprint, frames)
+
+    with ThreadPoolExecutor(_DAYS_AT_ONCE) as threads:
+        list(threads.map(sum_day, days))
     with site.database.snapshot() as connection:
         return [pl.concat(transmission.flow_frames(connection, days, name), rechunk=True) for name in names]
 
