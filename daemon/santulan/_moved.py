@@ -176,7 +176,7 @@ MOVED = {
     "santulan.files.layouts.titles:worded": "title_words",
     "santulan.files.layouts.wide_sheet:Spread": "WideSheet",
     "santulan.files.sheets.grid:tidied": "tidy_cells",
-    "santulan.files.values.cells:squeezed": "squeeze_text",
+    "santulan.files.values.cells:squeezed": "plain_key",
     "santulan.ingest.screening:Parcel": "ReceivedBatch",
     "santulan.service.gauges:Figures": "DatabaseGauges",
     "santulan.service.ownership:Watch": "OwnershipWatcher",

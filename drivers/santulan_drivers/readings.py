@@ -32,7 +32,7 @@ class Reading(NamedTuple):
 
     @property
     def stamped_at_end(self) -> bool:
-        """Whether `start` was worked out from the record's end. With no stated length, 15 minutes were taken off."""
+        """Whether `start` was calculated from the record's end. With no stated length, 15 minutes were taken off."""
         return False
 
     def lasting(self, minutes: int) -> "Reading":

@@ -142,7 +142,7 @@ def issue(
 
         def step(each: Account) -> None:
             issued = checked.issue(each, period, issued_on)
-            done.append((issued, None))  # It stands even if its files cannot be written.
+            done.append((issued, None))  # The statement remains issued even if its files cannot be written.
             if files:
                 with show_progress("Writing the statement's files"):
                     document = open_document(site, each, period, issued.statement.revision)

@@ -43,13 +43,13 @@ def tariff(
 
     given = read_toml(file, TariffFile)
     with naming(file):
-        worked = standalone(given, rule_book(context))
-        tables = tariff_tables(worked, months)
+        tariff = standalone(given, rule_book(context))
+        tables = tariff_tables(tariff, months)
     if table is None and chosen_format(form, out) is Format.JSON:
-        one_object(summary(worked), out)
+        one_object(summary(tariff), out)
     else:
         show(tables, table, form, out)
-    warn_of_assumed(worked.book)
+    warn_of_assumed(tariff.book)
 
 
 def short_term(

@@ -1,4 +1,4 @@
-"""What both demonstrations stand on: a fresh site, a bench of meters, and the real daemon reading them."""
+"""What both demonstrations share: a fresh site, a bench of meters, and the real daemon reading them."""
 
 import asyncio
 import shutil

@@ -12,7 +12,7 @@ from santulan.files.parsed import NO_OPTIONS, ReadOptions, listed
 from santulan.files.sheets.grid import Grid
 from santulan.files.sheets.workbook import read_sheets
 from santulan.files.values import times
-from santulan.files.values.cells import squeeze_text
+from santulan.files.values.cells import plain_key
 from santulan.kinds.model import Kind
 
 _TEMPLATE_NOTES = "Notes and example"  # The second sheet of a blank workbook, which holds no data.
@@ -28,7 +28,7 @@ def chosen_sheets(
     grids = [grid for grid in read_sheets(path, options.sheet, notes) if not grid.first.is_empty()]
     if not grids:
         raise invalid(path.name, f"is empty: it needs a header row and the rows of {kind.name}")
-    chosen = grids if len(grids) == 1 else [g for g in grids if squeeze_text(g.sheet) == squeeze_text(kind.name)]
+    chosen = grids if len(grids) == 1 else [g for g in grids if plain_key(g.sheet) == plain_key(kind.name)]
     # A day's sheet that does not fit is read too, so that its defect is named and the day is not lost.
     chosen = chosen or [grid for grid in grids if _named_day(grid, kind) or fits(grid, options)]
     if len(chosen) != 1:

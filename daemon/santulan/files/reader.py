@@ -26,7 +26,7 @@ from santulan.files.sheets.delimited import read_delimited
 from santulan.files.sheets.grid import HEAD_ROWS, Grid
 from santulan.files.sheets.json_text import is_json
 from santulan.files.sheets.workbook import is_workbook
-from santulan.files.values.cells import Conventions, squeeze_text
+from santulan.files.values.cells import Conventions, plain_key
 from santulan.files.values.rows import check_count
 from santulan.kinds.inputs import PRICES, READINGS
 from santulan.kinds.model import Kind
@@ -95,7 +95,7 @@ def _parts(path: Path, kind: Kind, options: ReadOptions, notes: list[str]) -> It
                 yield from _batches(grid, kind, own_options, notes)
         else:
             known = spellings(kind, options)
-            grid = read_delimited(stream, path.name, options.encoding, lambda cell: squeeze_text(cell) in known, notes)
+            grid = read_delimited(stream, path.name, options.encoding, lambda cell: plain_key(cell) in known, notes)
             if grid.first.is_empty():
                 raise invalid(grid.file, f"is empty: it needs a header row and the rows of {kind.name}")
             if not find_header(grid, kind, options).places:

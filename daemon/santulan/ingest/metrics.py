@@ -111,6 +111,6 @@ class _Broker(Collector):
     def collect(self) -> Iterator[Metric]:
         driver = self._driver
         yield GaugeMetricFamily("santulan_mqtt_owner", "1 while this daemon owns the session.", self._owned())
-        yield GaugeMetricFamily("santulan_mqtt_subscribed", "1 while the subscription stands.", driver.subscribed)
+        yield GaugeMetricFamily("santulan_mqtt_subscribed", "1 while it is subscribed.", driver.subscribed)
         yield GaugeMetricFamily("santulan_mqtt_held_messages", "Messages received and not yet durable.", driver.held)
         yield CounterMetricFamily("santulan_mqtt_lost_sessions", "Sessions the broker forgot.", driver.lost_sessions)

@@ -141,7 +141,7 @@ def posted_before(connection: Connection, day: date) -> pl.DataFrame:
 
 
 def refreshed(connection: Connection) -> str | None:
-    """Return what the derived tables were last worked out from."""
+    """Return what the derived tables were last calculated from."""
     fingerprint: str | None = scalar(connection, "select fingerprint from fund_refreshed")
     return fingerprint
 

@@ -1,4 +1,4 @@
-"""What the daemon and the reader may do. It is worked out from the tables as they stand, after every migration."""
+"""What the daemon and the reader may do. It is calculated from the tables as they stand, after every migration."""
 
 from psycopg import sql
 

@@ -156,7 +156,7 @@ def names_differing_in_case(kind: Kind, saved: ClassifiedRows) -> list[str]:
 
 
 def statements_affected(connection: Connection, change: Change, issued: Iterable[Statement]) -> list[Statement]:
-    """Find the statements, issued before a change, that were worked from its kind of input on its days."""
+    """Find the statements, issued before a change, that were calculated from its kind of input on its days."""
     from santulan.workflows.accounts import ACCOUNTS  # The subjects' reports import this module.
 
     latest = {(s.account, s.period): s for s in issued if change.seq is None or s.watermark < change.seq}

@@ -41,7 +41,7 @@ _COLUMNS = {
     "rules": ("wberc-2020", "A rule pack, from `santulan rules list`."),
     "from": ("GRID", "An entity, GRID or ISTS. Forward energy flows from this party."),
     "to": ("NORTH", "An entity, GRID or ISTS. Forward energy flows to this party."),
-    "formula": ("", "Only for a point that is worked out from others, such as (P1) - (P2)."),
+    "formula": ("", "Only for a point that is calculated from others, such as (P1) - (P2)."),
     "ct_ratio": ("800", "Primary current over secondary current: 800 for 800/1."),
     "pt_ratio": ("2000", "Primary voltage over secondary voltage: 2000 for 220 kV/110 V."),
     "polarity": ("1", "Write -1 if the meter's forward is the point's reverse, and otherwise 1."),

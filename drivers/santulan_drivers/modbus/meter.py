@@ -51,7 +51,7 @@ def meter_time(profile: Profile, seconds: Count | None) -> datetime | None:
 
 
 class Layout:
-    """A profile's requests and decoders, worked out once for all its meters."""
+    """A profile's requests and decoders, calculated once for all its meters."""
 
     def __init__(self, profile: Profile) -> None:
         self.profile, self.requests = profile, plan_registers(profile)

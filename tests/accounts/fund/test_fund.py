@@ -12,7 +12,6 @@ from santulan.accounts.fund.book_tables import BOOK_TABLES
 from santulan.accounts.fund.jobs import daily
 from santulan.accounts.fund.metrics import fund_figures
 from santulan.accounts.fund.reports import REPORTS
-from santulan.accounts.fund.subject import REPORTS
 from santulan.blocks import Period
 from santulan.errors import InvalidFile, Refusal
 from santulan.store.conflicts import Counts

@@ -1,4 +1,4 @@
-"""Gathers, block by block, what Table A and the energy account are worked out from."""
+"""Gathers, block by block, what Table A and the energy account are calculated from."""
 
 from datetime import date
 

@@ -122,7 +122,7 @@ def table_c(shares: pl.DataFrame) -> Table:
 def empty_table_d() -> Table:
     """For a report on entities that have no reactive charge, so that the reader learns why."""
     note = (
-        "No reactive charge was worked out. One is due only at a point that has a nominal voltage and reactive data, "
+        "No reactive charge was calculated. One is due only at a point that has a nominal voltage and reactive data, "
         "and that connects the entity to GRID or ISTS. An entity that is connected only through another entity is "
         "charged if its pack sets reactive.embedded_entities."
     )

@@ -56,7 +56,7 @@ _MOST_KEPT = 3
 
 
 def billed_data_checks(site: Site, draft: Draft) -> Iterator[Check]:
-    """Check the energy and prices of any account that is worked out from readings."""
+    """Check the energy and prices of any account that is calculated from readings."""
     if READINGS.name not in draft.account.depends:
         return
     billed = draft.billed

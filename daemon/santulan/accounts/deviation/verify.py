@@ -119,7 +119,7 @@ def _likely_cause() -> pl.Expr:
     billed, rate = pl.col("billed_paise"), pl.col("rate_millipaise").fill_null(0)
     plain = divide(wide("deviation_wh") * wide("reference_rate_millipaise"), 10**6)
     at_plain_rate = (wide(billed) - plain).abs() <= 1
-    # One step of the rounding, 0.1 kWh, on each of three slices at twice the rate.
+    # One step of the rounding, 0.1 kWh, on each of three slabs at twice the rate.
     rounding_paise = rate * 6 // 10_000 + 1
     causes = {
         "reference rate printed as zero": (pl.col("reference_rate_millipaise") == 0) & (billed != 0),

@@ -1,4 +1,4 @@
-"""How a wrong result that a later release has corrected meets the statements that were issued with it.
+"""Handles statements that were issued with a wrong result, which a later release has corrected.
 
 The issued statement stays as it is. `recompute` names the correction and does not report damage, and the next draft
 is a revision that gives the correction as its reason. To declare a correction, add it to the `corrections` of the

@@ -61,18 +61,18 @@ def fingerprint(site: Site, account: Account, period: Period) -> str:
 
 @lru_cache(maxsize=8192)
 def _rules_in_force(packs: tuple[tuple[str, str], ...], first: date, last: date) -> str:
-    book, sound = _valid_packs(packs)
-    return book.fingerprint(sound, first, last)
+    book, valid = _valid_packs(packs)
+    return book.fingerprint(valid, first, last)
 
 
 @lru_cache(maxsize=1)
 def _valid_packs(packs: tuple[tuple[str, str], ...]) -> tuple[RuleBook, list[str]]:
     book = RuleBook.shipped(dict(packs))
-    sound = []
+    valid = []
     for name in book.names:
         with suppress(Refusal):  # A broken pack stops only the accounts that use it.
-            sound.append(book.pack(name).name)
-    return book, sound
+            valid.append(book.pack(name).name)
+    return book, valid
 
 
 def is_stale(account: Account, period: Period, mark: Settled, touches: Iterable[ChangedRange], rules: str) -> bool:

@@ -74,7 +74,7 @@ class Deadlines:
 
 @dataclass(frozen=True)
 class StatusQuery:
-    """One asking of `status`. The site's clock stands at the moment asked for. Lines of other entities than
+    """What `status` was asked. The site's clock is set to the moment asked for. Lines of other entities than
     `entity` are dropped afterwards, so a subject need not leave them out.
     """
 

@@ -71,14 +71,14 @@ def _operation(site: Site, book: str, on: date | None, party: str | None) -> Ite
     if book not in BOOKS:
         raise Refusal(f"there is no book {book}: the books are {' and '.join(BOOKS)}")
     if on and on > site.today():
-        raise Refusal(f"{on} is in the future: record an act once it is done")
+        raise Refusal(f"{on} is in the future: record an operation once it is done")
     with site.database.transaction() as connection:
         ledger.hold(connection)
         books = Books.load(site, connection, on or site.today(), None if party in (None, ISTS) else [party])
-        act = _Operation(site, connection, books, entries_in_force(ledger.entries(connection, book)))
-        if party not in (None, ISTS) and party not in books.entities["entity"] and not act.of(party):
+        work = _Operation(site, connection, books, entries_in_force(ledger.entries(connection, book)))
+        if party not in (None, ISTS) and party not in books.entities["entity"] and not work.of(party):
             raise Refusal(f"{party} is no entity and has no account in the {book} book: check the name and --book")
-        yield act
+        yield work
 
 
 def _amount(given: int | None, most: int, limit: str) -> int:
@@ -97,10 +97,10 @@ def _days_to_check(entries: Sequence[Entry], day: date) -> set[date]:
     return {day} | {e.date for e in entries if e.date > day and e.kind in ("payout", "bank") and e.amount_paise < 0}
 
 
-def _within_cash(act: _Operation, book: str, paise: int, advice: str = "") -> None:
-    held = min(cash_paise(act.entries, day) for day in _days_to_check(act.entries, act.books.day))
+def _within_cash(work: _Operation, book: str, paise: int, advice: str = "") -> None:
+    held = min(cash_paise(work.entries, day) for day in _days_to_check(work.entries, work.books.day))
     if paise > held:
-        limit = f"what the {book} book holds from {act.books.day} on is {rupee_text(max(held, 0))}"
+        limit = f"what the {book} book holds from {work.books.day} on is {rupee_text(max(held, 0))}"
         raise Refusal(f"{limit}: {rupee_text(paise)} is too much{advice}")
 
 
@@ -118,58 +118,58 @@ def pay_out(
     """Pay a party what it is owed, or a part of it. With `share`, pay its share of a book that is short."""
     if share and paise is not None:
         raise Refusal("give --share or --amount, not both")
-    with _operation(site, book, on, party) as act:
-        day, own = act.books.day, act.of(party)
-        reference = act.new_reference(reference, "payout")
+    with _operation(site, book, on, party) as work:
+        day, own = work.books.day, work.of(party)
+        reference = work.new_reference(reference, "payout")
         owed = min(calculate_dues(own, each).credit_paise for each in _days_to_check(own, day))
         paise = _amount(paise, owed, f"what {party} is owed in the {book} book from {day} on")
-        whole = replace(act.books, entries=[entry for entry in act.entries if entry.date <= day])
+        whole = replace(work.books, entries=[entry for entry in work.entries if entry.date <= day])
         fair, rule = share_of(whole, book, party), whole.sharing_rule(book)
         if share and fair is not None:
             paise = _amount(None, min(paise, fair), f"the share of {party} in the {book} book on {day}")
-        _within_cash(act, book, paise, f". The share of {party} is {rupee_text(fair)}: give --share" if fair else "")
+        _within_cash(work, book, paise, f". The share of {party} is {rupee_text(fair)}: give --share" if fair else "")
         if rule and rule.basis != "assumed" and (excess := share_excess(book, party, paise, fair)):
             raise Refusal(f"{excess}: give --share")
-        signed = signatories(act.books, act.entries, party, paise, signed_by)
-        return act.post(Entry(book, "payout", day, party, -paise, reference, signatories=signed))
+        signed = signatories(work.books, work.entries, party, paise, signed_by)
+        return work.post(Entry(book, "payout", day, party, -paise, reference, signatories=signed))
 
 
 def draw_lc(
     site: Site, entity: str, paise: int | None, reference: str, *, lc: str | None = None, on: date | None = None
 ) -> Entry:
     """Credit the proceeds of an LC, for no more than is overdue."""
-    with _operation(site, DEVIATION_BOOK, on, entity) as act:
-        day, own = act.books.day, act.of(entity)
-        reference = act.new_reference(reference, "lc-draw", "receipt")
+    with _operation(site, DEVIATION_BOOK, on, entity) as work:
+        day, own = work.books.day, work.of(entity)
+        reference = work.new_reference(reference, "lc-draw", "receipt")
         _refuse_before_last(own, day, "lc-draw", "lc-restore")
         overdue = calculate_dues(own, day).overdue_paise
         _amount(paise, overdue, f"what {entity} has overdue on {day}")
-        available = act.position(entity).available
+        available = work.position(entity).available
         lc = lc or max(available, key=lambda each: available[each] > 0, default=None)
         if lc not in available:
             raise Refusal(f"{entity} has no LC{f' {lc}' if lc else ''} in force on {day}: import lcs, if it has one")
         paise = _amount(paise or min(overdue, available[lc]) or None, available[lc], f"what is left of LC {lc}")
-        return act.post(Entry(DEVIATION_BOOK, "lc-draw", day, entity, paise, reference, lc))
+        return work.post(Entry(DEVIATION_BOOK, "lc-draw", day, entity, paise, reference, lc))
 
 
 def restore_lc(site: Site, entity: str, paise: int | None, *, lc: str | None = None, on: date | None = None) -> Entry:
     """Note that the bank has made a drawn LC good again."""
-    with _operation(site, DEVIATION_BOOK, on, entity) as act:
-        own = act.of(entity)
-        _refuse_before_last(own, act.books.day, "lc-draw", "lc-restore")
+    with _operation(site, DEVIATION_BOOK, on, entity) as work:
+        own = work.of(entity)
+        _refuse_before_last(own, work.books.day, "lc-draw", "lc-restore")
         drawn = outstanding(own, "lc-draw", "lc-restore")
-        valid = {letter.lc for letter in in_force(act.books.letters, act.books.day)}
+        valid = {letter.lc for letter in in_force(work.books.letters, work.books.day)}
         lc = lc or max(drawn, key=lambda each: each in valid, default=None)
         most = sum(amount for _, amount in drawn.get(lc or "", ()))
         paise = _amount(paise, most, f"what is drawn on {f'LC {lc}' if lc else 'any LC'} of {entity} and not restored")
-        return act.post(Entry(DEVIATION_BOOK, "lc-restore", act.books.day, entity, paise, against=lc))
+        return work.post(Entry(DEVIATION_BOOK, "lc-restore", work.books.day, entity, paise, against=lc))
 
 
 def _refuse_before_last(own: Sequence[Entry], day: date, *kinds: EntryKind) -> None:
     for entry in own:
         if entry.kind in kinds and entry.date > day:
             raise Refusal(
-                f"entry {entry.entry_id} ({entry.kind}) is dated {entry.date}: this act cannot come before it"
+                f"entry {entry.entry_id} ({entry.kind}) is dated {entry.date}: this operation cannot come before it"
             )
 
 
@@ -177,8 +177,8 @@ def raise_dispute(
     site: Site, party: str, statement: str, paise: int | None, grounds: str, *, book: str, on: date | None = None
 ) -> Entry:
     """Note a dispute for the committee of regulation 8. It moves no money and no due date."""
-    with _operation(site, book, on, party) as act:
-        day, own = act.books.day, act.of(party)
+    with _operation(site, book, on, party) as work:
+        day, own = work.books.day, work.of(party)
         bill = next((e for e in own if e.kind == "bill" and e.reference == statement and e.date <= day), None)
         if bill is None:
             raise Refusal(f"{statement} had not billed {party} by {day}: `santulan report ledger` gives its statements")
@@ -187,19 +187,19 @@ def raise_dispute(
         _refuse_before_last([e for e in own if e.against == statement], day, "dispute-closed")
         # An entity may claim that it should receive more than a statement gave it, so the bill is no bound.
         paise = _amount(paise, paise or abs(bill.amount_paise), f"the amount of {statement}")
-        return act.post(
+        return work.post(
             Entry(book, "dispute", day, party, paise, against=statement, memo=required_text(grounds, "reason"))
         )
 
 
 def close_dispute(site: Site, party: str, statement: str, outcome: str, *, book: str, on: date | None = None) -> Entry:
-    with _operation(site, book, on, party) as act:
-        day = act.books.day
-        parts = outstanding(act.of(party), "dispute", "dispute-closed").get(statement)
+    with _operation(site, book, on, party) as work:
+        day = work.books.day
+        parts = outstanding(work.of(party), "dispute", "dispute-closed").get(statement)
         if not parts or parts[0][0] > day:
             raise Refusal(f"{party} has no dispute open on {statement} on {day}")
         memo = required_text(outcome, "reason")
-        return act.post(Entry(book, "dispute-closed", day, party, parts[0][1], against=statement, memo=memo))
+        return work.post(Entry(book, "dispute-closed", day, party, parts[0][1], against=statement, memo=memo))
 
 
 def adjust(
@@ -215,17 +215,19 @@ def adjust(
     """Credit or charge a party against the pool or, with no party, book money that the bank added or took."""
     if not paise:
         raise Refusal("the amount is zero: there is nothing to book")
-    with _operation(site, book, on, party) as act:
+    with _operation(site, book, on, party) as work:
         if party is None and paise < 0:
-            _within_cash(act, book, -paise)
+            _within_cash(work, book, -paise)
         entry = Entry(
-            book, "adjustment" if party else "bank", act.books.day, party, paise, memo=required_text(reason, "reason")
+            book, "adjustment" if party else "bank", work.books.day, party, paise, memo=required_text(reason, "reason")
         )
-        return act.post(entry._replace(signatories=signatories(act.books, act.entries, party, abs(paise), signed_by)))
+        return work.post(
+            entry._replace(signatories=signatories(work.books, work.entries, party, abs(paise), signed_by))
+        )
 
 
 def reverse(site: Site, entry_id: int, reason: str) -> Entry:
-    """Undo an act that was recorded in error. Both entries stay in the ledger."""
+    """Undo an operation that was recorded in error. Both entries stay in the ledger."""
     with site.database.transaction() as connection:
         ledger.hold(connection)
         entries = entries_in_force(ledger.entries(connection))

@@ -69,5 +69,5 @@ def _disputed_readings(
         .join(disputes, left_on="meter", right_on="subject", how="semi")
     )
     rows = stored.join(meters, on="meter_id")
-    acts = changes.origins(connection, rows["decision_id"].drop_nulls().unique().to_list())
-    return rows.join(acts.select(decision_id="change_id", decided_at="received_at"), on="decision_id", how="left")
+    decisions = changes.origins(connection, rows["decision_id"].drop_nulls().unique().to_list())
+    return rows.join(decisions.select(decision_id="change_id", decided_at="received_at"), on="decision_id", how="left")

@@ -62,7 +62,7 @@ class _Progress:
         return fingerprint_of(site_packs(self.site.home))
 
     def days_with(self, kind: str) -> set[date]:
-        return {touch.first_day for touch in self.touches if touch.kind == kind}
+        return {change.first_day for change in self.touches if change.kind == kind}
 
     def mark(self, day: date) -> stored.Mark:
         settings = self.site.settings
@@ -73,7 +73,7 @@ class _Progress:
         """Oldest first. New readings alone do not make the `unhurried` day stale."""
         today = self.site.today()
         oldest = min((mark.watermark for mark in self.marks.values()), default=0)
-        recent = [touch for touch in self.touches if touch.seq > oldest]
+        recent = [change for change in self.touches if change.seq > oldest]
         return [day for day in sorted(days) if day <= today and self._is_stale(day, recent, day == unhurried)]
 
     def stale_around(self, period: Period) -> list[date]:

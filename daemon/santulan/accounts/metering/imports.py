@@ -54,13 +54,13 @@ def _check_entities(work: Importing, parsed: Parsed) -> Iterator[Problem]:
 
 def _check_points(work: Importing, parsed: Parsed) -> Iterator[Problem]:
     parties = [*SYSTEMS, *inputs.names(work.connection, ENTITIES)]
-    unsound: set[int | None] = set()
+    invalid_rows: set[int | None] = set()
     for header, column in (("from", "from_party"), ("to", "to_party")):
         cause = pl.format("{} is not an entity, GRID or ISTS: correct it, or import entities first", column)
         for problem in problems(parsed, ~pl.col(column).is_in(parties), header, cause):
-            unsound.add(problem.row)
+            invalid_rows.add(problem.row)
             yield problem
-    points = _after_import(work, POINTS, parsed).filter(~pl.col("row").is_in(list(unsound)).fill_null(False))
+    points = _after_import(work, POINTS, parsed).filter(~pl.col("row").is_in(list(invalid_rows)).fill_null(False))
     yield from (Problem(parsed.file, row, "formula", cause) for row, cause in _formula_defects(points).items())
 
 
@@ -68,15 +68,15 @@ def _formula_defects(points: pl.DataFrame) -> dict[int, str]:
     """By file row: formulae that do not parse, or that at some time name an unknown point or form a cycle."""
     found: dict[int, str] = {}
     parsed = {}
-    worked = points.filter(pl.col("formula").is_not_null())
-    for text, row in worked.select("formula", "row").iter_rows():
+    with_formula = points.filter(pl.col("formula").is_not_null())
+    for text, row in with_formula.select("formula", "row").iter_rows():
         try:
             parsed[text] = formula.parse(text)
         except Refusal as error:
             found[row] = str(error)
     known = set(points.filter(~pl.col("row").is_in(list(found)).fill_null(False))["point"])
-    for moment in worked["valid_from"].unique():
-        now = worked.filter(pl.col("valid_from") <= moment, pl.col("valid_to") > moment)
+    for moment in with_formula["valid_from"].unique():
+        now = with_formula.filter(pl.col("valid_from") <= moment, pl.col("valid_to") > moment)
         rows = {point: (text, row) for point, text, row in now.select("point", "formula", "row").iter_rows()}
         formulae = {point: parsed[text] for point, (text, _) in rows.items() if text in parsed}
         for point, cause in formula.defects(formulae, known).items():

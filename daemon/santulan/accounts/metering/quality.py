@@ -62,10 +62,12 @@ def _reasons(connection: Connection, unusual: pl.DataFrame, day: date) -> pl.Dat
     ids = unusual.filter(pl.col("quality").is_in(["corrected", "approved"]))["meter_id"].unique().to_list()
     if not ids:
         return pl.DataFrame(schema={"meter_id": pl.Int32, "block": pl.Int16, "why": pl.String})
-    acts = readings.day_readings(connection, day, ids).filter(pl.col("corrected") | pl.col("approved"))
-    acts = acts.with_columns(change_id=pl.when("corrected").then("change_id").otherwise("decision_id"))
-    origins = changes.origins(connection, acts["change_id"].unique().to_list())
-    return acts.join(origins, on="change_id").select("meter_id", "block", why=pl.format("({}): {}", "actor", "reason"))
+    manual = readings.day_readings(connection, day, ids).filter(pl.col("corrected") | pl.col("approved"))
+    manual = manual.with_columns(change_id=pl.when("corrected").then("change_id").otherwise("decision_id"))
+    origins = changes.origins(connection, manual["change_id"].unique().to_list())
+    return manual.join(origins, on="change_id").select(
+        "meter_id", "block", why=pl.format("({}): {}", "actor", "reason")
+    )
 
 
 def _events(connection: Connection, master: Master, day: date) -> pl.DataFrame:

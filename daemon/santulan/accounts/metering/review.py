@@ -1,4 +1,4 @@
-"""An operator's acts on meter data: approving or rejecting blocks, and dismissing findings."""
+"""An operator's decisions on meter data: approving or rejecting blocks, and dismissing findings."""
 
 from collections.abc import Collection
 from datetime import date
@@ -29,12 +29,12 @@ def _origin(site: Site, source: str, reason: str) -> Origin:
 
 
 def decide(site: Site, meter: str, day: date, blocks: Collection[int] | None, approved: bool, reason: str) -> Table:
-    """Approve or reject the values that now stand, and list the blocks that this changed.
+    """Approve or reject the values in force, and list the blocks that this changed.
 
     With no `blocks` it is those that await a decision. A later correction needs a decision of its own.
     """
-    act = "approved" if approved else "rejected"
-    origin = _origin(site, act, reason)
+    outcome = "approved" if approved else "rejected"
+    origin = _origin(site, outcome, reason)
     with site.journal() as journal:
         lock(journal.connection, "corrections")  # So that no value changes between reading it and deciding on it.
         rows = _chosen_blocks(_readings_in_force(site, journal.connection, meter, day), blocks, f"{meter} on {day}")
@@ -47,8 +47,8 @@ def decide(site: Site, meter: str, day: date, blocks: Collection[int] | None, ap
     listed = changed.select(
         "block", forward_mwh=decimals("forward_wh", 6), reverse_mwh=decimals("reverse_wh", 6), was="held"
     )
-    footer = [(f"Blocks {act}", changed.height), (f"Already {act}", rows.height - changed.height)]
-    return Table("decision", f"{meter} on {day}: {act}", listed, _HEADINGS, footer=footer)
+    footer = [(f"Blocks {outcome}", changed.height), (f"Already {outcome}", rows.height - changed.height)]
+    return Table("decision", f"{meter} on {day}: {outcome}", listed, _HEADINGS, footer=footer)
 
 
 def _readings_in_force(site: Site, connection: Connection, meter: str, day: date) -> pl.DataFrame:

@@ -10,7 +10,7 @@ from santulan.store import runs, transmission
 
 
 def latest_loss(site: Site) -> tuple[Period, Decimal] | None:
-    """The latest month that was settled complete, and its loss in percent. Nothing is worked out afresh."""
+    """The latest month that was settled complete, and its loss in percent. Nothing is calculated afresh."""
     with site.database.snapshot() as connection:
         latest = transmission.latest_complete(connection, "loss")
         if latest is None:

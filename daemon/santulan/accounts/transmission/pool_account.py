@@ -75,7 +75,7 @@ def _compute(inputs: Frames, book: RuleBook, month: Period) -> Result:
     elif not suspects.plausible(percent, band):
         percent = None
         gaps.append(
-            f"the month's loss is outside {band.low}% to {band.high}%: mend the points that `santulan report loss` "
+            f"the month's loss is outside {band.low}% to {band.high}%: fix the points that `santulan report loss` "
             "suspects, or widen transmission.plausible_loss_percent in a site pack"
         )
     unpriced = blocks.filter(pl.col(_PRICE).is_null())

@@ -15,7 +15,7 @@ def scheduled_flows(
 ) -> pl.DataFrame:
     """Find the flow at each wanted point and block that puts its entity on schedule, given its other points.
 
-    Between two entities, the one with fewer points is followed. A block that cannot be worked out is left out.
+    Between two entities, the one with fewer points is followed. A block that cannot be calculated is left out.
     """
     net = pl.col("forward_wh") - pl.col("reverse_wh")
     ends = entity_ends(points, [*_KEY, "forward_wh", "reverse_wh"]).with_columns(

@@ -1,4 +1,4 @@
-"""Formulae of virtual points: parsed by a small grammar, put in order, and worked out exactly.
+"""Formulae of virtual points: parsed by a small grammar, put in order, and calculated exactly.
 
 A hyphen with a letter or digit close on both sides belongs to a name, so `P1-P2` is one point and `P1 - P2` is a
 subtraction. Any name can be written in single or double quotes; a quote inside it is doubled.
@@ -195,7 +195,7 @@ def defects(formulae: Mapping[str, Formula], known: Collection[str]) -> dict[str
         for broken in spreading:
             for user in users[broken]:
                 if user not in found:
-                    found[user] = f"depends on {broken}, whose formula cannot be worked out: mend that first"
+                    found[user] = f"depends on {broken}, whose formula cannot be calculated: fix that first"
                     spreading.append(user)
         try:
             _sorter({point: formula for point, formula in formulae.items() if point not in found}).prepare()

@@ -104,7 +104,7 @@ def base_table(history: pl.DataFrame, file: TariffFile | None, book: RuleBook, p
         "Of the last twelve months, those count that are whole and fully metered. Bills follow the tariff in force."
     ]
     if pack is None:
-        notes.append("Set transmission_rules under [site] in santulan.toml to have the base right worked out.")
+        notes.append("Set transmission_rules under [site] in santulan.toml to have the base right calculated.")
     return sheet("base", "Base transmission capacity right, as recorded", columns, rows, notes=notes)
 
 

@@ -79,7 +79,7 @@ def suspects_table(points: pl.DataFrame, days: pl.DataFrame, band: LossBand) -> 
     if ranked and ranked[0][0] < _WEAKEST:
         ranked = [found for found in ranked if found[0] < _WEAKEST]
     columns = {"point": text("Point"), "owner": text("Owner"), "net_input_mwh": mwh("Net input", summed=False)}
-    columns |= {"mended_percent": figure("Loss if mended (%)"), "evidence": text("Evidence")}
+    columns |= {"mended_percent": figure("Loss if corrected (%)"), "evidence": text("Evidence")}
     listed = [
         (point["point"], point["owner"], point["doubted_input_wh"] - point["doubted_output_wh"], corrected, words)
         for _, _, corrected, words, point in ranked[:MOST_SUSPECTS]
@@ -108,7 +108,7 @@ def _evidence(point: dict[str, Any], doubt: _Doubt) -> tuple[int, Fraction, Frac
         restored = doubt.after(usual_input_wh - input_wh, usual_output_wh - output_wh)
         if plausible(restored, doubt.band):
             usual = indian(rounded(in_mwh(usual_input_wh - usual_output_wh), 0))
-            words = f"The sound days suggest {usual} MWh: check its ratios, polarity and PT fuses"
+            words = f"The other days suggest {usual} MWh: check its ratios, polarity and PT fuses"
             return 1, doubt.distance(restored), restored, words
     if input_wh == output_wh == 0:
         return 2, Fraction(0), None, "It recorded no energy: check that it is out of service"

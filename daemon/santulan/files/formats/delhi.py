@@ -16,7 +16,7 @@ from santulan.files.layouts.wide_cells import check_unheaded
 from santulan.files.layouts.wide_sheet import WideSheet
 from santulan.files.limits import invalid
 from santulan.files.parsed import Parsed
-from santulan.files.values.cells import squeeze_text
+from santulan.files.values.cells import plain_key
 
 _PACKED = r"^([0-9]+)[A-Z]{2}.*?([0-9]{4}/[0-9]{2}/[0-9]{2})$"  # 12DSBYPL2025/01/31, 12IS2025/01/31
 _CODES = {
@@ -32,7 +32,7 @@ _NET = ("totalexpp", "openaccess", "interdiscomtransfer", "losses", "idtexbil", 
 def find_delhi(sheet: WideSheet) -> Header | None:
     head = sheet.grid.head
     for index, (row, cells) in enumerate(head):
-        keys = [squeeze_text(cell) for cell in cells]
+        keys = [plain_key(cell) for cell in cells]
         if "timeslot" in keys and "revisionno" in keys:
             places = {"block": keys.index("timeslot"), "revision": keys.index("revisionno")}
             if any(re.match(_PACKED, under[places["revision"]]) for _, under in head[index + 1 :]):

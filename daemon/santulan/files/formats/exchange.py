@@ -17,7 +17,7 @@ from santulan.files.limits import invalid
 from santulan.files.parsed import Parsed, listed
 from santulan.files.sheets.grid import letters, lines_of
 from santulan.files.values import times
-from santulan.files.values.cells import NO_VALUE, squeeze_text
+from santulan.files.values.cells import NO_VALUE, plain_key
 from santulan.files.values.measures import UNITS, unit_spelt
 from santulan.files.values.rows import contradictions, typed_rows
 from santulan.kinds.inputs import PRICES
@@ -43,7 +43,7 @@ def find_exchange(sheet: WideSheet) -> Header | None:
         if header.places.keys() - {"date", "block"}:
             return None
         # The older layout has one heading, `Date | Hour | Time Block`, over three columns.
-        joined = [place for place, cell in enumerate(cells) if squeeze_text(cell).startswith("datehour")]
+        joined = [place for place, cell in enumerate(cells) if plain_key(cell).startswith("datehour")]
         header = replace(header, places=header.places | {"date": joined[0]}) if joined else header
         prices = _price_columns(header)
         is_prices = _MARKET_PRICE in prices or (prices and sheet.kind.name == PRICES.name) or (prices and joined)
@@ -56,7 +56,7 @@ def _price_columns(header: Header) -> dict[str, tuple[int, str]]:
     """Return the place and the unit, if the heading has one, of each area's price."""
     columns: dict[str, tuple[int, str]] = {}
     for place, cell in enumerate(header.cells):
-        found = _PRICE_COLUMN.fullmatch(squeeze_text(cell))
+        found = _PRICE_COLUMN.fullmatch(plain_key(cell))
         unit = unit_spelt(found[2]) if found else ""
         if found and (not found[2] or (unit and UNITS[unit].measure == "price")):
             columns.setdefault(found[1].upper() if len(found[1]) == 2 else _MARKET_PRICE, (place, unit))
@@ -75,7 +75,7 @@ def read_exchange(sheet: WideSheet, header: Header) -> Parsed:
     file, conventions = sheet.grid.file, sheet.conventions
     if sheet.kind.name != PRICES.name:
         raise of_another_kind(file, "the exchange's export of prices", sheet.kind.name, PRICES.name, header.row)
-    if "block" not in header.places and any("hour" in squeeze_text(cell) for cell in header.cells):
+    if "block" not in header.places and any("hour" in plain_key(cell) for cell in header.cells):
         raise invalid(file, "has a price for each hour, not each block: export the 15-minute view", header.row)
     area, place = _chosen_area(sheet, header)
     market = _market(sheet, header)

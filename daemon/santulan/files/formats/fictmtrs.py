@@ -91,7 +91,7 @@ def _numbered_entries(
             entries[-1].lines.append(line)
         else:
             cause = "is not a line like 1. (AB-91) : formula"
-            problems.append(Problem(path.name, row, None, f"{shown(line.strip())} {cause}: mend the file"))
+            problems.append(Problem(path.name, row, None, f"{shown(line.strip())} {cause}: fix the file"))
             check_count(problems)
     return entries
 
@@ -136,7 +136,7 @@ def _entries(path: Path, lines: list[tuple[int, str]], problems: list[Problem]) 
             entries[-1].lines += [line] if line.strip("-= \t") or len(word) < 3 else []
         elif inside or heading:
             cause = "is not under a heading like 01 (AB-91)" if inside else "is not between FSTART and END"
-            problems.append(Problem(path.name, row, None, f"{shown(line.strip())} {cause}: mend the file"))
+            problems.append(Problem(path.name, row, None, f"{shown(line.strip())} {cause}: fix the file"))
             check_count(problems)
     if not entries:
         raise invalid(path.name, "has no formula between FSTART (or START) and END: give a FICTMTRS.CFG")

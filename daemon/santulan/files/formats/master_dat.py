@@ -41,7 +41,7 @@ def read_master(
         if not records and not _NAMES_A_METER.search(line) and not (found and found[3][0].isdigit()):
             notes.append(f"row {row} was skipped as a title: {shown(line.strip())}")
         elif not found:
-            cause = f"{shown(line)} is not a location, a meter, a CT ratio and a PT ratio: mend the line"
+            cause = f"{shown(line)} is not a location, a meter, a CT ratio and a PT ratio: fix the line"
             problems.append(Problem(path.name, row, None, cause))
             check_count(problems)
         elif skip_dummies and not (found[3] + found[4]).strip("0."):

@@ -20,7 +20,7 @@ from santulan.files.layouts.wide_sheet import WideSheet
 from santulan.files.limits import invalid
 from santulan.files.parsed import Parsed, ReadOptions, listed
 from santulan.files.sheets.grid import lines_of
-from santulan.files.values.cells import squeeze_text
+from santulan.files.values.cells import plain_key
 from santulan.units import nearest
 
 # In millionths. The portal shows some parts of a total to two decimals only.
@@ -37,8 +37,8 @@ _OTHER_EXPORTS = (
 
 def find_portal(sheet: WideSheet) -> Header | None:
     for (row, cells), (_, under) in pairwise(sheet.grid.head):
-        keys = [squeeze_text(cell) for cell in cells]
-        if {"timeblock", "timedesc", "grandtotal"} <= set(keys) and any("total" in squeeze_text(c) for c in under):
+        keys = [plain_key(cell) for cell in cells]
+        if {"timeblock", "timedesc", "grandtotal"} <= set(keys) and any("total" in plain_key(c) for c in under):
             return Header(row, cells, {"block": keys.index("timeblock"), "total": keys.index("grandtotal")})
     return None
 
@@ -48,7 +48,7 @@ def read_portal(sheet: WideSheet, header: Header) -> Parsed:
     (_, parts), *lines = lines_of(whole)
     layout = _layout(sheet, parts)
     block, grand = header.places["block"], header.places["total"]
-    summaries = {row: squeeze_text(first) for row, cells in lines if is_summary(first := next(filter(None, cells)))}
+    summaries = {row: plain_key(first) for row, cells in lines if is_summary(first := next(filter(None, cells)))}
     remarks = [row for row, cells in lines if is_remark(cells)]
     body = whole.slice(1).filter(~pl.col("row").is_in([*summaries, *remarks]))
     parties = _parties(header, parts)
@@ -61,7 +61,7 @@ def read_portal(sheet: WideSheet, header: Header) -> Parsed:
     energy = whole.filter(pl.col("row").is_in([row for row, name in summaries.items() if name == "mwhr"]))
     for total, names in chosen.items():
         _check_energy(sheet, body, energy, total, names["label"])
-    ancillary = [place for place, part in enumerate(parts) if squeeze_text(part) == "rras"]
+    ancillary = [place for place, part in enumerate(parts) if plain_key(part) == "rras"]
     if ancillary and any(map(any, sheet.figures(body, ancillary))):
         sheet.conventions.notes.append("the schedule includes RRAS, so do not import that again as ancillary_mwh")
     by_row = {"block": (header.cells[block], pl.col(str(block)))}
@@ -73,7 +73,7 @@ def _layout(sheet: WideSheet, parts: list[str]) -> str:
     """Identify the export by the names of its parts. Refuse an export of another kind."""
     right, what = "schedules", "schedules"
     for pattern, kind, name in _OTHER_EXPORTS:
-        if found := next((part for part in parts if re.search(pattern, squeeze_text(part))), None):
+        if found := next((part for part in parts if re.search(pattern, plain_key(part))), None):
             right, what = kind, f"{name} ({found})"
     layout = f"the scheduling portal's export of {what}"
     if right != sheet.kind.name:
@@ -89,7 +89,7 @@ def _parties(header: Header, parts: list[str]) -> dict[str, list[int]]:
         party = cell or party
         if part and place not in header.places.values():
             parties.setdefault(party, []).append(place)
-    return {party: places for party, places in parties.items() if squeeze_text(parts[places[-1]]) == "total"}
+    return {party: places for party, places in parties.items() if plain_key(parts[places[-1]]) == "total"}
 
 
 def _chosen(sheet: WideSheet, header: Header, parties: dict[str, list[int]]) -> dict[int, dict[str, str]]:
@@ -119,7 +119,7 @@ def _chosen(sheet: WideSheet, header: Header, parties: dict[str, list[int]]) -> 
 
 def _wants_grand_total(options: ReadOptions, parties: dict[str, list[int]]) -> bool:
     if options.party:
-        return squeeze_text(options.party) == "grandtotal"
+        return plain_key(options.party) == "grandtotal"
     return bool(options.literal and options.entity and not resembles_a_party(options.entity, parties))
 
 

@@ -138,7 +138,7 @@ def _read_lines(dump: _Dump, content: bytes, encoding: str | None) -> None:
             if blocks:
                 lost = True
                 if not was_lost:
-                    dump.refuse(row, "these rows are under no meter header, or their hours are out of order: mend it")
+                    dump.refuse(row, "these rows are under no meter header, or their hours are out of order: fix it")
             elif line.upper().startswith("WEEK") or line.upper() == "EOF":
                 week = None
                 week = None if line.upper() == "EOF" else _read_week(line)
@@ -169,7 +169,7 @@ def _read_week(line: str) -> _Week:
 def _read_header(dump: _Dump, row: int, line: str, week: _Week | None) -> _Day:
     found = _HEADER.fullmatch(line)
     if not found:
-        raise ValueError("is neither a header (meter, three registers, dd-mm-yy) nor a row of blocks: mend the line")
+        raise ValueError("is neither a header (meter, three registers, dd-mm-yy) nor a row of blocks: fix the line")
     meter, day = found[1], _date(found[5])
     if week:
         week.meters[:] = week.meters or [meter]
@@ -198,7 +198,7 @@ def _read_day(dump: _Dump, day: _Day) -> None:
         if not _BLOCKS.fullmatch(text) or len(set(map(len, _DECIMALS.findall(text)))) > 1:
             dump.refuse(row, "is not an hour and pairs of a frequency code and signed Wh: read the meter again")
         elif (start - 1) % width:
-            dump.refuse(row, f"starts at hour {hour:02}, but a week's rows are four hours apart: mend the line")
+            dump.refuse(row, f"starts at hour {hour:02}, but a week's rows are four hours apart: fix the line")
         elif count != width and not (closing and count < width):
             dump.refuse(row, f"has {count} blocks, not {width}: read the meter again")
         elif count:

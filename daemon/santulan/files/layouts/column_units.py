@@ -12,7 +12,7 @@ from santulan.files.layouts.remarks import is_remark
 from santulan.files.limits import invalid
 from santulan.files.parsed import ReadOptions
 from santulan.files.sheets.grid import HEAD_ROWS, Grid, lines_of
-from santulan.files.values.cells import Conventions, squeeze_text
+from santulan.files.values.cells import Conventions, plain_key
 from santulan.files.values.measures import ASSUMED_MEASURES, UNITS, headers_by_unit, measure_of, own_unit, unit_spelt
 from santulan.kinds.model import Field, Kind
 
@@ -31,11 +31,11 @@ def with_units(grid: Grid, header: Header, kind: Kind, options: ReadOptions, con
     places = {}
     for name, place in header.places.items():
         field, label, under = fields[name], header.cells[place], in_row.get(place, "")
-        unit = in_header.get(squeeze_text(label), "")
+        unit = in_header.get(plain_key(label), "")
         possible = headers_by_unit(field)
-        if under and possible and not unit and unit_spelt(squeeze_text(under)) in possible:
-            unit = unit_spelt(squeeze_text(under))
-        elif under and (unit_spelt(squeeze_text(under)) or squeeze_text(under)) != (unit or name.rpartition("_")[2]):
+        if under and possible and not unit and unit_spelt(plain_key(under)) in possible:
+            unit = unit_spelt(plain_key(under))
+        elif under and (unit_spelt(plain_key(under)) or plain_key(under)) != (unit or name.rpartition("_")[2]):
             raise invalid(grid.file, f"{under!r} is not the unit of {name}: correct one of them", last_row, label)
         if possible:
             unit = unit or _unit_from_words(grid.file, header.row, label, field, stated, options, conventions.notes)
@@ -49,8 +49,8 @@ def with_units(grid: Grid, header: Header, kind: Kind, options: ReadOptions, con
 def _unit_row(grid: Grid, header: Header) -> tuple[int, dict[int, str]]:
     """Return the last row of the header, and the cells of a row of units if that row is one."""
     for row, cells in lines_of(grid.first.filter(pl.col("row") > header.row).head(1)):
-        units = {place: cells[place] for place in header.places.values() if squeeze_text(cells[place])}
-        if units and all(unit_spelt(key) or _OTHER_UNIT.fullmatch(key) for key in map(squeeze_text, units.values())):
+        units = {place: cells[place] for place in header.places.values() if plain_key(cells[place])}
+        if units and all(unit_spelt(key) or _OTHER_UNIT.fullmatch(key) for key in map(plain_key, units.values())):
             return row, units
     return header.row, {}
 
@@ -61,7 +61,7 @@ def _stated_units(grid: Grid, header: Header) -> set[str]:
     remarks = titles.title_words(line for line in lines_of(body.tail(HEAD_ROWS)) if is_remark(line[1]))
     texts = [text for _, text in titles.above(grid, header.row) + remarks]
     for place in header.others:
-        if squeeze_text(header.cells[place]) in titles.UNIT_HEADERS:
+        if plain_key(header.cells[place]) in titles.UNIT_HEADERS:
             texts += body[str(place)].drop_nulls().unique().head(HEAD_ROWS).to_list()
     return {unit for text in texts for unit in titles.units_stated(text)}
 

@@ -4,7 +4,7 @@ from functools import lru_cache
 from itertools import product
 
 from santulan.files.parsed import ReadOptions
-from santulan.files.values.cells import squeeze_text
+from santulan.files.values.cells import plain_key
 from santulan.files.values.measures import UNITS, headers_by_unit, measure_of, own_unit
 from santulan.kinds.model import Field, Kind
 
@@ -38,11 +38,11 @@ _FIGURE_NAMES = {
 
 def stem_of(header: str) -> str:
     """A header without its last word, which is usually the unit."""
-    return squeeze_text(header.rpartition("_")[0])
+    return plain_key(header.rpartition("_")[0])
 
 
 def figure_names(field: Field, forward: str | None) -> list[str]:
-    stem = squeeze_text(field.header) if measure_of(field.header) == "price" else stem_of(field.header)
+    stem = plain_key(field.header) if measure_of(field.header) == "price" else stem_of(field.header)
     names = [stem, *_FIGURE_NAMES.get(field.header, ())]
     if stem in ("forward", "reverse") and forward:
         names.append("import" if (stem == "forward") == (forward == "import") else "export")
@@ -56,7 +56,7 @@ def figure_names(field: Field, forward: str | None) -> list[str]:
 def _spelt(fields: tuple[Field, ...], forward: str | None) -> dict[str, tuple[str, str]]:
     """Map each spelling, without case or punctuation, to its header and any unit, best first."""
     known = {
-        squeeze_text(name): (name, "" if measure_of(name) == "price" else own_unit(name))
+        plain_key(name): (name, "" if measure_of(name) == "price" else own_unit(name))
         for field in fields
         for name in (field.header, field.power)
         if name
@@ -82,5 +82,5 @@ def spellings(kind: Kind, options: ReadOptions) -> dict[str, str]:
 
 
 def header_units(kind: Kind, options: ReadOptions) -> dict[str, str]:
-    """Return the unit that each squeezed spelling states."""
+    """Return the unit that each spelling states, by its `plain_key`."""
     return {key: unit for key, (_, unit) in _spelt(tuple(kind.fields), options.forward).items() if unit}

@@ -14,7 +14,7 @@ from santulan.files.limits import invalid
 from santulan.files.parsed import UNIT_OPTIONS, ReadOptions, listed
 from santulan.files.sheets.grid import HEAD_ROWS, Grid, letters
 from santulan.files.values import times
-from santulan.files.values.cells import squeeze_text
+from santulan.files.values.cells import plain_key
 from santulan.files.values.measures import UNITS, own_unit, unit_spelt
 from santulan.kinds.model import Field, Kind
 
@@ -59,7 +59,7 @@ def header_of(row: int, cells: list[str], known: dict[str, str]) -> Header:
     first_places: dict[str, int] = {}
     for place, cell in enumerate(cells):
         if cell and not (cell.startswith("#") and place):
-            first_places.setdefault(squeeze_text(cell), place)
+            first_places.setdefault(plain_key(cell), place)
     places: dict[str, int] = {}
     for spelling, name in known.items() if first_places.keys() & known.keys() else ():
         # A name without a unit counts only where the figure has no column of MW either.
@@ -110,15 +110,15 @@ def check_header(file: str, header: Header, kind: Kind, options: ReadOptions) ->
         names = ", ".join(field.header for field in needed)
         raise InvalidFile([Problem(file, None, None, f"has no header row for {kind.name}: it needs {names}")])
     problems = _literal_problems(file, header, kind) if options.literal else []
-    used = {squeeze_text(header.cells[place]) for place in header.places.values()}
+    used = {plain_key(header.cells[place]) for place in header.places.values()}
     needed_headers = {field.header for field in needed}
     for place in header.others:
         cell = header.cells[place]
         if cell.startswith("#"):
             continue
-        if squeeze_text(cell) in used:
+        if plain_key(cell) in used:
             problems.append(Problem(file, header.row, cell, f"stands again in column {letters(place)}: keep one"))
-        elif "forward_wh" in needed_headers and not options.forward and _DIRECTION.fullmatch(squeeze_text(cell)):
+        elif "forward_wh" in needed_headers and not options.forward and _DIRECTION.fullmatch(plain_key(cell)):
             problems.append(Problem(file, header.row, cell, DIRECTION_REMEDY))
             needed = [other for other in needed if other.header not in ("forward_wh", "reverse_wh")]
         elif field := resembled(cell, absent(header, kind)) or _meant(cell, absent(header, kind), options):
@@ -158,18 +158,18 @@ def check_only_header(grid: Grid, header: Header, kind: Kind, options: ReadOptio
 
 def _meant(cell: str, fields: list[Field], options: ReadOptions) -> Field | None:
     unsupplied = [field for field in fields if not (field.header == "entity" and options.entity)]
-    return next((field for field in unsupplied if squeeze_text(cell) in _MEANT_FOR.get(field.header, ())), None)
+    return next((field for field in unsupplied if plain_key(cell) in _MEANT_FOR.get(field.header, ())), None)
 
 
 def resembled(cell: str, fields: list[Field]) -> Field | None:
     """Return the field that an unknown header may have been meant for: misspelt, cut short, or with another unit."""
-    key = squeeze_text(cell[:_LONGEST_HEADER])
+    key = plain_key(cell[:_LONGEST_HEADER])
 
     if key in _FREE_TEXT:
         return None
 
     def likeness(field: Field) -> float:
-        proper, stem = squeeze_text(field.header), stem_of(field.header)
+        proper, stem = plain_key(field.header), stem_of(field.header)
         ratio = SequenceMatcher(None, key, proper).ratio()
         other_unit = bool(stem) and key.startswith(stem) and len(key) - len(stem) <= 5
         extended = len(proper) > 4 and key.startswith(proper)
@@ -183,7 +183,7 @@ def resembled(cell: str, fields: list[Field]) -> Field | None:
 def misspelt(cell: str, field: Field) -> str:
     names = " or ".join(filter(None, (field.header, field.power)))
     unit = UNITS[own].name if (own := own_unit(field.header)) else ""
-    if unit and squeeze_text(cell) in (*figure_names(field, "import"), "export", "import"):
+    if unit and plain_key(cell) in (*figure_names(field, "import"), "export", "import"):
         if field.header == "capacity_mwh":
             return "may be MW, or MWh in a block: head it capacity_mw or capacity_mwh"
         if field.power:

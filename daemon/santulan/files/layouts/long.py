@@ -22,7 +22,7 @@ from santulan.files.limits import invalid
 from santulan.files.parsed import Parsed, ReadOptions, listed
 from santulan.files.sheets.grid import Grid, letters, lines_of
 from santulan.files.values import times
-from santulan.files.values.cells import Conventions, squeeze_text
+from santulan.files.values.cells import Conventions, plain_key
 from santulan.files.values.rows import contradictions, shown, typed_rows
 from santulan.kinds.model import Kind
 
@@ -111,7 +111,7 @@ def _sums_the_rows(line: list[str], header: Header, kind: Kind, parsed: Parsed, 
 
 def _without_numbered_totals(frame: pl.DataFrame, header: Header, notes: list[str]) -> pl.DataFrame:
     """Skip rows that have Total as their serial number, because all their other cells may be valid."""
-    if squeeze_text(header.cells[0]) not in ("", *SERIAL_HEADERS) or "0" not in frame.columns:
+    if plain_key(header.cells[0]) not in ("", *SERIAL_HEADERS) or "0" not in frame.columns:
         return frame
     numbered = frame["0"].str.contains("^[0-9]")
     words = frame["0"].filter(~numbered).unique()
@@ -125,7 +125,7 @@ def _without_numbered_totals(frame: pl.DataFrame, header: Header, notes: list[st
 
 def _check_unit_column(file: str, header: Header, frame: pl.DataFrame, conventions: Conventions) -> None:
     for place in header.others:
-        if squeeze_text(header.cells[place]) in titles.UNIT_HEADERS:
+        if plain_key(header.cells[place]) in titles.UNIT_HEADERS:
             units = frame.select("row", unit=_cells(frame, place)).drop_nulls()
             for row, unit in units.unique("unit", keep="first", maintain_order=True).iter_rows():
                 titles.check_units(file, [(row, unit)], header.places, conventions.units)
@@ -145,7 +145,7 @@ def span_problems(file: str, header: Header, body: pl.DataFrame) -> list[Problem
     """Return rows whose block number and span of time disagree."""
     problems = []
     for place in header.others if "block" in header.places else []:
-        if squeeze_text(header.cells[place]) in ALIASES["block"]:
+        if plain_key(header.cells[place]) in ALIASES["block"]:
             pairs = body.select("row", label=_cells(body, header.places["block"]), span=_cells(body, place))
             for label, span, rows in pairs.drop_nulls().group_by("label", "span").agg("row").iter_rows():
                 try:

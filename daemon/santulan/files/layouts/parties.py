@@ -6,7 +6,7 @@ from difflib import SequenceMatcher
 
 from santulan.files.limits import invalid
 from santulan.files.parsed import ReadOptions, listed
-from santulan.files.values.cells import squeeze_text
+from santulan.files.values.cells import plain_key
 
 _ALIKE = 0.7
 _STEM = 4
@@ -23,17 +23,17 @@ def same_party(name: str, parties: Collection[str]) -> str | None:
 
 def _key(name: str) -> str:
     """Punctuation between digits is kept: units 1&2 are not unit 12."""
-    return squeeze_text(re.sub(r"(?<=[0-9])[\W_]+(?=[0-9])", "and", name))
+    return plain_key(re.sub(r"(?<=[0-9])[\W_]+(?=[0-9])", "and", name))
 
 
 def resembles_a_party(name: str, parties: Collection[str]) -> bool:
-    key = squeeze_text(name)
+    key = plain_key(name)
     return any(
         key[:_STEM] == other[:_STEM]
         or key in other
         or other in key
         or SequenceMatcher(None, key, other).ratio() > _ALIKE
-        for other in map(squeeze_text, parties)
+        for other in map(plain_key, parties)
     )
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from santulan.files.layouts.headers import Header
 from santulan.files.parsed import listed
 from santulan.files.sheets.grid import Line
-from santulan.files.values.cells import squeeze_text
+from santulan.files.values.cells import plain_key
 from santulan.files.values.rows import shown
 from santulan.kinds.model import Kind
 
@@ -24,7 +24,7 @@ _REMARK = re.compile(r"[#*]|(notes?|source|remarks?|prepared|generated|printed|e
 
 
 def is_summary(cell: str) -> bool:
-    return _SUMMARY.fullmatch(squeeze_text(cell)) is not None
+    return _SUMMARY.fullmatch(plain_key(cell)) is not None
 
 
 def is_remark(cells: list[str]) -> bool:
@@ -43,7 +43,7 @@ def is_remark_or_summary(cells: list[str], header: Header, kind: Kind) -> bool:
     by_header = {name: cells[place] if place < len(cells) else "" for name, place in header.places.items()}
     if is_remark(cells):
         return True
-    if all(squeeze_text(by_header[name]) == squeeze_text(header.cells[place]) for name, place in header.places.items()):
+    if all(plain_key(by_header[name]) == plain_key(header.cells[place]) for name, place in header.places.items()):
         return True
     filled = [(field, by_header[field.header]) for field in kind.fields if field.header in by_header]
     if any(field.type in ("date", "block") and is_summary(cell) for field, cell in filled):
@@ -53,7 +53,7 @@ def is_remark_or_summary(cells: list[str], header: Header, kind: Kind) -> bool:
         return False
     # A row that is filled in like a record stays one, even that of an entity called Total or MAX.
     for field, cell in filled:
-        if field.required and squeeze_text(cell) in map(squeeze_text, field.choices):
+        if field.required and plain_key(cell) in map(plain_key, field.choices):
             return False
         if field.type == "block" and cell.isdigit() and not re.match(TOTAL, label):
             return False

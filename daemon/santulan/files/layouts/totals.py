@@ -10,7 +10,7 @@ from santulan.files.layouts.headers import Header
 from santulan.files.layouts.wide_sheet import PLACES, WideSheet
 from santulan.files.limits import invalid
 from santulan.files.sheets.grid import lines_of
-from santulan.files.values.cells import squeeze_text
+from santulan.files.values.cells import plain_key
 from santulan.units import unscaled
 
 TOTALS = ("total", "grandtotal", "sum", "mwh", "mwhr", "totalmwh", "totalmw")
@@ -53,7 +53,7 @@ def row_total_problems(
 def check_column_totals(
     sheet: WideSheet, header: Header, body: pl.DataFrame, summaries: pl.DataFrame, places: list[int], as_energy: bool
 ) -> None:
-    totals = [row for row, cells in lines_of(summaries) if any(squeeze_text(cell) in TOTALS for cell in cells)]
+    totals = [row for row, cells in lines_of(summaries) if any(plain_key(cell) in TOTALS for cell in cells)]
     if not totals or body.height != BLOCKS_PER_DAY:
         return
     columns = [list(column) for column in zip(*sheet.figures(body, places), strict=True)]

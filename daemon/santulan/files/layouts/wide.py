@@ -28,7 +28,7 @@ from santulan.files.limits import invalid
 from santulan.files.parsed import Parsed
 from santulan.files.sheets.grid import letters, lines_of
 from santulan.files.values import times
-from santulan.files.values.cells import squeeze_text
+from santulan.files.values.cells import plain_key
 
 _NAMING = ("entity", "date", "revision")
 _SURE_RUN = 8
@@ -71,9 +71,9 @@ def read_across(sheet: WideSheet, header: Header) -> Parsed:
     naming = _row_names(sheet, header, body)
     said = sheet.title_units(header.row) | units_named(header.cells[:first])
     _check_kind(sheet, header, [header.cells[place] for place in range(first) if place not in naming.values()])
-    after = {place: squeeze_text(cell) for place, cell in enumerate(header.cells) if place >= places.stop and cell}
+    after = {place: plain_key(cell) for place, cell in enumerate(header.cells) if place >= places.stop and cell}
     for place in (*range(first), *after):
-        if squeeze_text(header.cells[place]) in UNIT_HEADERS:
+        if plain_key(header.cells[place]) in UNIT_HEADERS:
             said = _one_unit(sheet, header, body[str(place)].fill_null("").to_list()) or said
     if str(BLOCKS_PER_DAY + 1) in after.values():
         raise invalid(
@@ -119,7 +119,7 @@ def _row_names(sheet: WideSheet, header: Header, body: pl.DataFrame) -> dict[str
             raise invalid(sheet.grid.file, misspelt(label, field), header.row, label)
         if "date" not in naming and times.is_date(cells[0]):
             naming["date"] = place
-        elif squeeze_text(label) not in {*NO_FIGURES - {"block"}, *UNIT_HEADERS}:
+        elif plain_key(label) not in {*NO_FIGURES - {"block"}, *UNIT_HEADERS}:
             unknown.append(place)
     if sheet.has_entity and "entity" not in naming and unknown and not (sheet.options.entity and body.height == 1):
         if len(unknown) > 1:
@@ -151,7 +151,7 @@ def find_down(sheet: WideSheet) -> Header | None:
 
 
 def _is_unit(cell: str) -> bool:
-    return squeeze_text(cell) in ("mw", "mwh", "kw", "kwh", "hz")
+    return plain_key(cell) in ("mw", "mwh", "kw", "kwh", "hz")
 
 
 def read_down(sheet: WideSheet, header: Header) -> Parsed:
@@ -175,7 +175,7 @@ def read_down(sheet: WideSheet, header: Header) -> Parsed:
     value_header = _value_header(sheet, header, whole, said)
     problems = span_problems(sheet.grid.file, header, body)
     totals = [
-        p for p in header.others if p not in places and squeeze_text(header.cells[p]) in TOTALS and sheet.value.power
+        p for p in header.others if p not in places and plain_key(header.cells[p]) in TOTALS and sheet.value.power
     ]
     for total in totals:
         problems += row_total_problems(sheet, header, body, places, total)

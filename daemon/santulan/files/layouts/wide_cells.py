@@ -13,7 +13,7 @@ from santulan.files.layouts.wide_sheet import WideSheet
 from santulan.files.limits import invalid
 from santulan.files.parsed import listed
 from santulan.files.sheets.grid import letters, lines_of
-from santulan.files.values.cells import squeeze_text
+from santulan.files.values.cells import plain_key
 
 NO_FIGURES = {*SERIAL_HEADERS, "from", "to", "fromtime", "totime", "remark", "remarks", "block"}
 
@@ -22,9 +22,9 @@ def figure_places(header: Header) -> list[int]:
     return [
         place
         for place in header.others
-        if squeeze_text(cell := header.cells[place]) not in {*NO_FIGURES, *ALIASES["block"]}
+        if plain_key(cell := header.cells[place]) not in {*NO_FIGURES, *ALIASES["block"]}
         and not cell.startswith("#")
-        and (not is_summary(cell) or squeeze_text(cell) == "mwh")
+        and (not is_summary(cell) or plain_key(cell) == "mwh")
     ]
 
 
@@ -33,8 +33,8 @@ def without_remarks(sheet: WideSheet, body: pl.DataFrame, naming: Sequence[int])
         (row, cells)
         for row, cells in lines_of(body)
         if is_remark(cells)
-        or any(is_summary(cell) and squeeze_text(cell) != "mwh" for cell in _at(cells, naming))
-        or squeeze_text(next(filter(None, cells))) == "mwh"
+        or any(is_summary(cell) and plain_key(cell) != "mwh" for cell in _at(cells, naming))
+        or plain_key(next(filter(None, cells))) == "mwh"
     ]
     if skipped:
         sheet.conventions.notes.append(skipped_rows_note(skipped))

@@ -21,14 +21,14 @@ _Value = TypeVar("_Value")
 MAX_NAME = 100
 NO_VALUE = ["-", "--", "\u2013", "\u2014", "NA", "N/A", "n/a", "na", "N.A.", "NULL", "null", "NaN", "nan", "None"]
 _SHEET_ERROR = r"^#(N/A|REF!|VALUE!|DIV/0!|NAME\?|NUM!|NULL!|ERROR!|#+)$"
-_BAD_FORMULA = "is a spreadsheet's error, or a formula never worked out: mend the cell and save the sheet again"
+_BAD_FORMULA = "is a spreadsheet's error, or a formula never calculated: fix the cell and save the sheet again"
 _FLAGS = dict.fromkeys(("1", "1.0", "true", "t", "yes", "y"), True) | dict.fromkeys(
     ("0", "0.0", "false", "f", "no", "n"), False
 )
 _OTHER_WORDS = {"discom": "buyer", "distributionlicensee": "buyer", "generator": "seller"}
 
 
-def squeeze_text(text: str) -> str:
+def plain_key(text: str) -> str:
     """Text without case, spacing or punctuation, for comparing headers and choices."""
     return re.sub(
         r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold().replace("%", "percent").replace("\u20b9", "rs")
@@ -130,7 +130,7 @@ class Conventions:
         return {"name": _name, "flag": _flag, "text": _text}[declared.type]
 
     def _choice(self, choices: Sequence[str], cell: str) -> str:
-        if (meant := _OTHER_WORDS.get(squeeze_text(cell))) and meant in choices:
+        if (meant := _OTHER_WORDS.get(plain_key(cell))) and meant in choices:
             self._note(
                 f"{cell} was read as {meant}; the other choices are {', '.join(c for c in choices if c != meant)}"
             )
@@ -206,7 +206,7 @@ def _name(cell: str) -> str:
 
 def _choice(choices: Sequence[str], cell: str) -> str:
     for choice in choices:
-        if cell.replace(",", ".") == choice or (choice[0].isalpha() and squeeze_text(cell) == squeeze_text(choice)):
+        if cell.replace(",", ".") == choice or (choice[0].isalpha() and plain_key(cell) == plain_key(choice)):
             return choice
     raise ValueError("is not known: write one of " + ", ".join(choices))
 

@@ -52,7 +52,7 @@ class _Defects:
 
 def check_count(problems: list[Problem]) -> None:
     if len(problems) > MAX_PROBLEMS:
-        cause = f"has more than {MAX_PROBLEMS} defects, too many to skip: mend those below and their like"
+        cause = f"has more than {MAX_PROBLEMS} defects, too many to skip: fix those below and their like"
         raise InvalidFile([Problem(problems[0].file, None, None, cause), *problems])
 
 

@@ -24,7 +24,7 @@ class Effect:
 
 @dataclass(frozen=True)
 class Action:
-    """`do` is called twice in a transaction: once to be shown and undone, and once to stand.
+    """`do` is called twice in a transaction: once to be shown and undone, and once to be kept.
 
     `prepare` comes before it, outside the transaction, so that slow calculations are kept.
     """

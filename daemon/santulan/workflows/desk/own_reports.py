@@ -24,7 +24,7 @@ from santulan.workflows.reports import REPORTS, report
 
 log = logging.getLogger(__name__)
 
-# Each table of these reports is worked out from one entity's rows alone, with its footer and its notes.
+# Each table of these reports is calculated from one entity's rows alone, with its footer and its notes.
 _OWN_SHEETS = ("table-a", "table-b", "table-d", "readings")
 # Of these reports an entity sees only the rows that name it, and no footer or note.
 _OWN_ROWS = (
@@ -36,7 +36,7 @@ _OWN_ROWS = (
 _CELLS_OWN_TABLES = ("checks", "accepted")
 # A pooling station's whole charge, less one generator's share, would give the other's.
 _OTHERS_COLUMNS = ("station_rs",)
-# These tables of an explanation are worked out from the entity's own block.
+# These tables of an explanation are calculated from the entity's own block.
 _OWN_EXPLANATION = ("charge", "slices", "schedules", "C", "reactive", "rules")
 _MOST_DAYS = 31
 

@@ -84,7 +84,7 @@ def _check(site: Site, connection: Connection, proposal: Proposal) -> Proposal:
 
 
 def _carry_out(site: Site, connection: Connection, proposal: Proposal) -> Proposal:
-    """Do the action, and let it stand only if it did exactly what was shown."""
+    """Do the action, and keep it only if it did exactly what was shown."""
     proposals.sign_writes(connection, proposal.proposal_id)
     effect = ACTIONS[proposal.action].do(replace(site, database=PinnedDatabase(connection)), proposal)
     if _shown(effect)[0] != proposal.digest:

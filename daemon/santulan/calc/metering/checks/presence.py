@@ -129,7 +129,7 @@ def failed_formulae(day: Day) -> pl.DataFrame:
         impact=UNBILLED,
         detail=pl.when(pl.col("gap").str.starts_with(_LACKS))
         .then(pl.format("Its formula uses {}, which is not in force", "operand"))
-        .otherwise(pl.format("Not worked out: {}", "gap")),
+        .otherwise(pl.format("Not calculated: {}", "gap")),
     )
     return findings(hits, "formula", "Import the point with a formula that holds in these blocks")
 
