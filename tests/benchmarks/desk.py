@@ -24,13 +24,13 @@ from tests.benchmarks.measuring import Figure, beside, peak_mib, timed
 PASSWORD = "a benchmark's password"
 NEXT_WEEK = WEEK.next()
 NOW = NEXT_WEEK.end + DAY / 2
-BILL = f"entity/bills/deviation/{WEEK.label}"
 ENTITY_PAGES = {
     "first page": "",
     "bills": "entity/bills",
     "blocks": f"entity/blocks?day={WEEK.first}",
     "readings": f"entity/readings?day={WEEK.first}",
     "ledger": "entity/ledger",
+    "bill, with its annexures": f"entity/bills/deviation/{WEEK.label}",
 }
 CELL_PAGES = ("", "fund", "proposals", "log", f"statements/deviation/{WEEK.label}")
 
@@ -85,12 +85,12 @@ def desk(bench):
         ]
         visitors = [Visitor(state, address, 1) for state, _, address in desks]
         many, few = (state.fleet.entities for state, _, _ in desks)
-        for name, path in {**ENTITY_PAGES, "bill, with its annexures": BILL}.items():
+        for name, path in ENTITY_PAGES.items():
             rounds = [[timed(each.get, path) for each in visitors] for _ in range(bench.sized(21, 1))]
             large, small = map(median, zip(*rounds, strict=True))
             measured = f"{large * 1000:.0f} ms with {many:,} entities and {small * 1000:.0f} ms with {few}"
-            target = ("at most 2x", large <= 2 * small) if name in ENTITY_PAGES else ()
-            yield Figure(f"An entity's {name}", f"{measured}; {large / small:.3g}x", *target)
+            measured += f"; {large / small:.3g}x; the first visit took {rounds[0][0]:.2g} s"
+            yield Figure(f"An entity's {name}", measured, "at most 2x", large <= 2 * small)
         yield _crowd(bench, *desks[0], clock)
 
 
@@ -102,7 +102,7 @@ def _crowd(bench, state, pipe, address, clock):
 
     def browse(visitor, role):
         while True:
-            for path in (*ENTITY_PAGES.values(), BILL) if role == "entity" else CELL_PAGES:
+            for path in ENTITY_PAGES.values() if role == "entity" else CELL_PAGES:
                 try:
                     seconds.append(timed(visitor.get, path))
                 except (OSError, AssertionError) as error:

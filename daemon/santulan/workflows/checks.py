@@ -7,6 +7,7 @@ from datetime import date
 from santulan.accounts.engine.account import Account, NotApplicable
 from santulan.accounts.engine.checks import Draft
 from santulan.accounts.engine.freshness import fingerprint_of, is_fresh
+from santulan.accounts.engine.nil_revision import is_nil
 from santulan.accounts.engine.settle import settle
 from santulan.blocks import DAY, Period
 from santulan.calc.checks.bills import bill_checks
@@ -38,7 +39,8 @@ def run_checks(site: Site, account: Account, run: Run, *, quick: bool = False) -
     with site.database.snapshot() as connection:
         watermark, fingerprint = changes.watermark(connection), _fingerprint(site, connection, draft)
     checkers = (*(checker for subject in SUBJECTS for checker in subject.checks), _monthly_bills)
-    found = [check for checker in checkers for check in checker(site, draft)]
+    # A nil revision is made from no data, so there is nothing to check.
+    found = [] if is_nil(site, run) else [check for checker in checkers for check in checker(site, draft)]
     found.sort(key=lambda c: (not c.open, -(c.stake_paise or 0), c.name, c.subject))
     if account.issued:
         with site.database.transaction() as connection:

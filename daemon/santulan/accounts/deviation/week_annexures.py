@@ -57,9 +57,10 @@ class WeekAnnexures(Annexures):
             ]
 
     def _own_days(self, party: str) -> list[SettledDay]:
-        if self._last[0] != party:
-            self._last = party, [own for day in self._days if (own := day.of(party)).inputs["blocks"].height]
-        return self._last[1]
+        last = self._last  # It is read once, because the desk's threads share this object.
+        if last[0] != party:
+            last = self._last = party, [own for day in self._days if (own := day.of(party)).inputs["blocks"].height]
+        return last[1]
 
     def of_state(self) -> list[Table]:
         return _by_day(self._days_with([], ["days", "shares", RULES])) if self._parts else []

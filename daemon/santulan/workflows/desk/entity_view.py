@@ -18,7 +18,7 @@ from santulan.store.entity_rows import EntityDay
 from santulan.store.users import User
 from santulan.tables import Table
 from santulan.workflows.bills import Bills
-from santulan.workflows.desk.own_parties import OwnParties
+from santulan.workflows.desk.own_parties import parties_of
 from santulan.workflows.desk.own_reports import discreetly, report_for, require_own
 from santulan.workflows.desk.proposals import NotFound
 
@@ -87,7 +87,7 @@ def bill(
     version: Version = "issued" if revision is None and user.entity else revision
     with discreetly(user):
         document = open_document(site, account, period, version)
-        parties = OwnParties(site, document)
+        parties = parties_of(site, document)
         made, added = Bills(parties, only=entity).of(entity), parties.annexures.of_party(entity)
         own = parties.own_tables(entity)
         tables = [*own[:1], *added.tables, *own[1:], parties.meters(entity), parties.assumed(entity)]
