@@ -1,6 +1,8 @@
-"""Keeps control characters in users' text away from terminals and files."""
+"""Handles text that users typed: it takes out control characters, checks names and finds misspelt ones."""
 
+import difflib
 import re
+from collections.abc import Collection
 
 from santulan.errors import Refusal
 
@@ -8,6 +10,8 @@ from santulan.errors import Refusal
 CONTROL = r"[\x00-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
 # The same, without the tab and the line breaks.
 CONTROL_IN_LINES = r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069]"
+# Finding a near name among thousands is slow, so only a file's first few unknown names get one.
+NAMES_SUGGESTED = 5
 
 
 def one_line(text: str) -> str:
@@ -27,3 +31,10 @@ def checked_name(name: str) -> str:
     if re.search(CONTROL, name):
         raise Refusal("the operator's name holds a line break or another control character: take it out")
     return name.strip()
+
+
+def nearest_name(name: str, known: Collection[str]) -> str:
+    """Give a question about the known name that is most like this one, or "" if none is near."""
+    spellings = {each.casefold(): each for each in known}
+    close = difflib.get_close_matches(name.casefold(), spellings, n=1, cutoff=0.75)
+    return f". Did you mean {spellings[close[0]]}?" if close else ""

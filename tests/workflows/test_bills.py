@@ -158,3 +158,17 @@ def test_other_processes_write_the_same_pages_and_their_failure_is_reported(bill
     (tmp_path / "blocked" / "entities").write_text("A file is in the folder's place.")
     with pytest.raises(Refusal, match="could not be written: FileExistsError"):
         pages("blocked")
+
+
+def test_a_payment_may_quote_a_revision_that_changed_nothing_for_the_payer(billed):
+    receipts = "reference,entity,date,amount_rs,statement"
+    billed.load("receipts", receipts, "U1,BUYER,2025-08-06,15000,deviation/2025-07-28/R0")
+    billed.load("readings", READINGS, f"S-MAIN,{MONDAY},9,128,0", reason="a new download")
+    issue_on(billed, 8)
+    text = pdf_text(bills_for(billed.site, WEEK, "BUYER"))
+    assert "Rs 25,000.00" in text and "deviation/2025-07-28/R1. Quote it" in text
+    assert "counts Rs 15,000.00 received from you" in text
+    with pytest.raises(Refusal, match="R2 did not bill BUYER"):
+        billed.load("receipts", receipts, "U2,BUYER,2025-08-08,25000,deviation/2025-07-28/R2")
+    billed.load("receipts", receipts, "U2,BUYER,2025-08-08,25000,deviation/2025-07-28/R1")
+    assert report(billed.site, "ageing", None, "BUYER")[0].rows.is_empty()

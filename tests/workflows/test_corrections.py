@@ -138,3 +138,28 @@ def test_a_name_that_is_blank_or_holds_a_control_character_is_refused(tmp_path, 
     with pytest.raises(Refusal, match="operator's name"), Site.open(tmp_path, actor=name):
         pass
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize(("since", "reason"), [("", "CT is 250/1"), ("2025-07-30", None)])
+def test_a_template_s_blank_cells_reset_values_with_a_warning(desk, since, reason):
+    load_master(desk)
+    header = "meter,point,role,ct_ratio,pt_ratio,loss_percent,valid_from"
+    done = load(desk, "meters", header, f"B-STANDBY,P-B,standby,250,,,{since}", reason=reason)
+    assert [warning.split(": ")[1].split(". ")[0] for warning in done.warnings] == [
+        "pt_ratio goes from 2000 to 1",
+        "loss_percent goes from 2 to blank",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "lines", "meant"),
+    [
+        ("points", ["point,from,to", "P-X,Grid,BUYER"], "GRID"),
+        ("meters", ["meter,point,role", "M-X,p-b,check"], "P-B"),
+        ("schedules", ["entity,date,block,schedule_mwh", "BUYYER,2025-07-28,1,5"], "BUYER"),
+    ],
+)
+def test_a_misspelt_name_is_refused_with_the_name_that_was_meant(desk, kind, lines, meant):
+    load_master(desk)
+    with pytest.raises(InvalidFile, match=rf"Did you mean {meant}\?"):
+        load(desk, kind, *lines)

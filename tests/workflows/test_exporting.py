@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, Phase, given, settings
 from hypothesis import strategies as st
 
+from santulan.errors import InvalidFile
 from santulan.files.monthly import read_monthly
 from santulan.files.parsed import ReadOptions
 from santulan.files.reader import read_kind
@@ -160,3 +161,13 @@ def test_the_blocks_of_a_five_minute_meter_export_as_repeats(desk):
     command(desk.home, "export readings --out", desk.home / "r.csv")
     assert f"FIVE,{MONDAY},1,7.000," in (desk.home / "r.csv").read_text()
     assert import_files(desk.site, "readings", [desk.home / "r.csv"]).total == Counts(repeated=1)
+
+
+def test_a_template_of_another_kind_is_named_as_such(desk, tmp_path):
+    command(None, "template points --out", path := tmp_path / "book.xlsx")
+    book = openpyxl.load_workbook(path)
+    for column, cell in enumerate(("P-1", "GRID", "NORTH"), 1):
+        book["points"].cell(2, column, cell)
+    book.save(path)
+    with pytest.raises(InvalidFile, match="import points"):
+        import_files(desk.site, "meters", [path])

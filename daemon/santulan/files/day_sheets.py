@@ -26,6 +26,7 @@ def chosen_sheets(
     Each comes with the options to read it by, which have the date that its name gives.
     """
     grids = [grid for grid in read_sheets(path, options.sheet, notes) if not grid.first.is_empty()]
+    grids = [grid for grid in grids if grid.sheet != _TEMPLATE_NOTES or options.sheet]
     if not grids:
         raise invalid(path.name, f"is empty: it needs a header row and the rows of {kind.name}")
     chosen = grids if len(grids) == 1 else [g for g in grids if plain_key(g.sheet) == plain_key(kind.name)]
@@ -40,8 +41,7 @@ def chosen_sheets(
         chosen = [grid for grid, day in zip(chosen, days, strict=True) if options.date in (None, day)]
         if not chosen:
             raise invalid(path.name, f"has no sheet for {options.date}: correct --date, or leave it out")
-    unread = [grid.sheet for grid in grids if all(grid is not each for each in chosen)]
-    if others := [sheet for sheet in unread if sheet != _TEMPLATE_NOTES]:
+    if others := [grid.sheet for grid in grids if all(grid is not each for each in chosen)]:
         read = f"sheet {chosen[0].sheet} was" if len(chosen) == 1 else f"{len(chosen)} sheets, one for each day, were"
         notes.append(f"{read} read, and not {listed(others)}; --sheet chooses another")
     return [(grid, _with_named_day(grid, kind, options, notes)) for grid in chosen]

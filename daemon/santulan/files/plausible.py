@@ -9,6 +9,7 @@ from santulan.units import indian, unscaled
 _HIGHEST_PAISE = 2000
 _HIGHEST_MEDIAN_PAISE = 1200
 _LOWEST_PEAK_PAISE = 25
+WARNING = "warning: "
 
 
 def price_notes(parsed: Parsed) -> list[str]:
@@ -24,7 +25,7 @@ def price_notes(parsed: Parsed) -> list[str]:
         else:
             continue
         notes.append(
-            f"warning: {field.header} is implausibly {size}, with a peak of {indian(highest.normalize())} paise/kWh. "
+            f"{WARNING}{field.header} is implausibly {size}, with a peak of {indian(highest.normalize())} paise/kWh. "
             f"If the file is in {unit}, import it again with --unit {unit.lower()} and --reason"
         )
     return notes

@@ -1,9 +1,12 @@
 """Tables as cells of text, which the desk shows and keeps as the record of what was shown."""
 
+from dataclasses import replace
 from typing import TypedDict
 
 from santulan.output.plain import cell_text, for_people, total_row
 from santulan.tables import Table
+
+_WIDE, _ANSWER = 9, "total_rs"
 
 
 class Grid(TypedDict):
@@ -24,6 +27,7 @@ class Grid(TypedDict):
 
 def grid(table: Table, most: int, start: int = 0) -> Grid:
     """Write at most `most` of a table's rows for people."""
+    table = _answer_first(table)
     schema = table.rows.schema
     cells = table.rows.slice(start, most).select(cell_text(name, dtype) for name, dtype in schema.items())
     return Grid(
@@ -39,3 +43,12 @@ def grid(table: Table, most: int, start: int = 0) -> Grid:
         footer=[[label, for_people(value) or "not known"] for label, value in table.footer],
         notes=[for_people(note) for note in table.notes],
     )
+
+
+def _answer_first(table: Table) -> Table:
+    """Put a wide table's total beside its first column, where even a phone shows it, and drop its empty columns."""
+    rows = table.rows
+    if rows.width < _WIDE or _ANSWER not in rows.columns[1:] or not rows.height:
+        return table
+    order = dict.fromkeys([rows.columns[0], _ANSWER, *(name for name in rows.columns if rows[name].count())])
+    return replace(table, rows=rows.select(*order), totals=[name for name in table.totals if name in order])

@@ -60,3 +60,9 @@ def latest(connection: Connection, skip: int = 0, most: int | None = None, event
 def of_proposal(connection: Connection, proposal_id: int) -> list[Logged]:
     query = f"select {_COLUMNS} from desk_log where proposal_id = %s order by log_id"
     return [Logged(*row) for row in connection.execute(query, [proposal_id])]
+
+
+def of_preview(connection: Connection, digest: str) -> list[Logged]:
+    """Return the steps that were taken with this preview in view."""
+    query = f"select {_COLUMNS} from desk_log where digest = %s order by log_id"
+    return [Logged(*row) for row in connection.execute(query, [digest])]

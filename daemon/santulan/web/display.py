@@ -21,6 +21,8 @@ ROWS_A_PAGE = 200
 _FOR_THE_DESK = {
     r"Run `settle` for each period .*": "Open each period's draft to see the difference, and propose its revision.",
     r"Import again with --reason": "Upload the file again with a reason",
+    r"import it again with --unit (\S+) and --reason": r"upload it with the unit \1, and with a reason if it is stored",
+    r"^warning: ": "",
     r"^--reason corrected": "The reason corrects",
     r"`santulan report ([\w-]+)`": r"the \1 report",
     r"[Rr]un `santulan import ([\w-]+)[^`]*`": r"upload \1",
@@ -92,6 +94,7 @@ def _said(message: str | None) -> str:
     text = message or ""
     for pattern, replacement in _FOR_THE_DESK.items():
         text = re.sub(pattern, replacement, text)
+    text = re.sub(r"(?<![\d.,])(\d{6,}) Wh\b", lambda found: f"{_mwh(int(found[1])).rstrip('0').rstrip('.')} MWh", text)
     # A file's name keeps its spelling.
     return text[:1].upper() + text[1:] if re.match(r"[a-z]+ ", text) else text
 

@@ -19,6 +19,7 @@ from santulan.output.bill import Bill, Row, Section
 from santulan.output.words import rupees_in_words
 from santulan.site import Site
 from santulan.store import ledger, runs
+from santulan.store.runs import Statement
 from santulan.tables import Line, Table
 from santulan.units import indian, rounded, rupees
 from santulan.workflows.parties import Parties
@@ -28,6 +29,7 @@ ASSUMED_OBJECTION_DAYS = 15
 # These limits keep a bill within two pages. The annexures have every reason and figure in full.
 _MOST_REASONS, _MOST_DATES, _MOST_QUANTITIES, _LONGEST_TEXT = 3, 4, 6, 300
 _QUANTITY = re.compile(r"_(mwh|kwh|kvarh|mw)$")
+_PAYMENTS = {"receipt": "received from you", "lc-draw": "drawn on your LC", "payout": "paid to you"}
 _SIDES = ("Payable, Rs", "Receivable, Rs")
 
 
@@ -54,10 +56,12 @@ class Bills:
             raise Refusal(f"{party} has no bill in the {document.account.name} account of {document.run.period}")
         name, tables = _short(parties.full_names.get(party, party)), parties.own_tables(party)
         heads, earlier = (_by_head(lines.get(party, [])) for lines in (parties.lines, parties.earlier_lines))
-        dues = self._dues(party)
+        statement = document.statement
+        entries = self._known_entries(party, statement) if statement else []
+        dues = calculate_dues(entries, statement.issued_on) if statement else None
         net = dues.credit_paise - dues.owes_paise if dues else None if document.run.gaps else heads.total()
         charges, others = (
-            self._charges(heads, earlier, net),
+            self._charges(heads, earlier, net, entries),
             (self._changes(heads, earlier, tables), _quantities(tables)),
         )
         return Bill(
@@ -79,11 +83,8 @@ class Bills:
             entries = ledger.entries(connection, parties=[self._only] if self._only else None)
         return by_party(entry for entry in entries if entry.book == self._book)
 
-    def _dues(self, party: str) -> Dues | None:
-        """The party's account at the moment of issue. What was booked later, even with an earlier date, is left out."""
-        statement = self._document.statement
-        if statement is None:
-            return None
+    def _known_entries(self, party: str, statement: Statement) -> list[Entry]:
+        """The party's entries at the moment of issue. What was booked later, even with an earlier date, is left out."""
         entries = self._entries.get(party, [])
         own = next((e.entry_id for e in entries if e.kind == "bill" and e.reference == statement.number), None)
         known = [
@@ -91,7 +92,7 @@ class Bills:
             for e in entries
             if (e.entry_id <= own if own else (e.created_at or statement.created_at) <= statement.created_at)
         ]
-        return calculate_dues(entries_in_force(known, statement.issued_on), statement.issued_on)
+        return entries_in_force(known, statement.issued_on)
 
     def _notice(self) -> str:
         statement, gaps = self._document.statement, self._document.run.gaps
@@ -131,7 +132,7 @@ class Bills:
             return f"Ask {self._site.settings.site.name} for the details of the account."
         return f"{account.holder}, number {account.number}, IFSC {account.ifsc}, {account.bank}"
 
-    def _charges(self, heads: Counter[str], earlier: Counter[str], net: int | None) -> Section:
+    def _charges(self, heads: Counter[str], earlier: Counter[str], net: int | None, entries: list[Entry]) -> Section:
         document, total = self._document, heads.total()
         rows = [Row(head_name(head), _sides(paise)) for head, paise in heads.items()]
         if document.run.gaps:
@@ -144,6 +145,7 @@ class Bills:
             brought_forward = net - (total - earlier.total())
             rows.append(Row("Balance brought forward, with interest to the billing date", _sides(brought_forward)))
             rows.append(Row("To receive in all" if net > 0 else "To pay in all", _sides(net), total=True))
+            return Section("Charges", _SIDES, rows, list(_payments_since_last_bill(entries, document.statement)))
         return Section("Charges", _SIDES, rows)
 
     def _changes(self, heads: Counter[str], earlier: Counter[str], tables: list[Table]) -> Section:
@@ -185,6 +187,14 @@ def _by_head(lines: list[Line]) -> Counter[str]:
     for line in lines:
         amounts[line.head] += line.amount_paise
     return amounts
+
+
+def _payments_since_last_bill(entries: list[Entry], statement: Statement) -> Iterator[str]:
+    last = max((e.entry_id for e in entries if e.kind == "bill" and e.reference != statement.number), default=0)
+    for kind, words in _PAYMENTS.items():
+        if paise := sum(entry.amount_paise for entry in entries if entry.kind == kind and entry.entry_id > last):
+            said = "returned by your bank" if kind == "receipt" and paise < 0 else words
+            yield f"The balance brought forward counts Rs {indian(rupees(abs(paise)))} {said} since your last bill."
 
 
 def _sides(paise: int) -> tuple[Decimal | None, Decimal | None]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from itertools import product
 
 import polars as pl
 
@@ -54,6 +55,32 @@ def keep_absent_columns(connection: Connection, kind: Kind, parsed: Parsed) -> t
     note = f"the file has no column for {listed(kept)}, so the stored values were kept; a blank cell clears a value"
     rows = rows.filter(~pl.col("row").is_in([problem.row for problem in found]))
     return replace(parsed, rows=rows, notes=[*parsed.notes, note]), found
+
+
+def reset_values(kind: Kind, saved: ClassifiedRows) -> list[str]:
+    """Warn of master data that now has the value of a blank cell. A template has every column, so this is easily done.
+
+    A new dated row is compared with the row that it takes over from.
+    """
+    if "date" in kind.key or kind.fills or saved.before.is_empty():
+        return []
+    compared = [(beside_stored(kind, saved.corrections, saved.before), "")]
+    if start_column(kind):
+        compared.append((beside_neighbour(kind, saved.new, saved.before), end_column(kind) or ""))
+    found = []
+    for (pairs, own), field in product(compared, kind.fields):
+        if field.column not in kind.values or field.column == own or field.required:
+            continue
+        new, old, blank = field.column, f"{field.column}_standing", pl.lit(field.default, field.dtype)
+        reset = pairs.filter("_known", pl.col(new).eq_missing(blank), pl.col(old).ne_missing(blank))
+        texts = reset.select(row=key_text(kind), old=value_text(field, old), new=value_text(field, new))
+        for row, was, now in texts.head(1).iter_rows():
+            others = f", as do {reset.height - 1} more rows" * (reset.height > 1)
+            found.append(
+                f"{row}: {field.header} goes from {was or 'blank'} to {now or 'blank'}{others}. A blank cell does "
+                "this. If you meant to keep the value, give it in the file, or take the column out"
+            )
+    return found
 
 
 def hidden_rows(kind: Kind, saved: ClassifiedRows) -> list[str]:

@@ -25,7 +25,7 @@ from santulan.store.changes import Journal
 from santulan.store.conflicts import Counts, describe_columns
 from santulan.store.runs import Statement
 from santulan.tables import Table
-from santulan.text import one_line
+from santulan.text import NAMES_SUGGESTED, nearest_name, one_line
 from santulan.units import indian
 from santulan.workflows import corrections
 from santulan.workflows.imported import Imported
@@ -183,12 +183,14 @@ def _known_rows(work: Importing, kind: Kind, parsed: Parsed) -> tuple[pl.DataFra
     """The rows whose meters, points and entities exist, and a problem for each name that does not."""
     rows, found = parsed.rows, []
     for column, other in kind.refers:
-        known = pl.col(column).is_in(inputs.names(work.connection, KINDS[other])).fill_null(True)
+        names = inputs.names(work.connection, KINDS[other])
+        known = pl.col(column).is_in(names).fill_null(True)
         header = next(field.header for field in kind.fields if field.column == column)
         unknown = rows.filter(~known).group_by(column).agg(pl.col("row").min(), count=pl.col("row").n_unique())
-        for name, row, count in unknown.iter_rows():
+        for at, (name, row, count) in enumerate(unknown.sort("row").iter_rows()):
             more = f" (in {count} rows)" if count > 1 else ""
             cause = f"{name}{more} is not among the {other}: correct it, or import {other} first"
+            cause += nearest_name(name, names) if at < NAMES_SUGGESTED else ""
             found.append(Problem(parsed.file, row, header, cause))
         rows = rows.filter(known) if unknown.height else rows
     return rows, found
@@ -212,7 +214,8 @@ def _save(
     if result.conflicts.height:
         values = differences.differing_values(kind, result.conflicts)
         imported.conflicting.add(values.drop_nulls("new") if kind.fills else values)
-    imported.warnings += corrections.hidden_rows(kind, result) + corrections.names_differing_in_case(kind, result)
+    for warn in (corrections.reset_values, corrections.hidden_rows, corrections.names_differing_in_case):
+        imported.warnings += warn(kind, result)
     return result.counts
 
 

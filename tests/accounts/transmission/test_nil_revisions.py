@@ -20,6 +20,7 @@ from tests.accounts.transmission.month import (
     settled,
 )
 from tests.support.desk import blocks
+from tests.support.fund import set_clock
 
 
 def balances(desk):
@@ -45,6 +46,7 @@ def test_only_an_operator_takes_the_bills_back_when_the_pack_is_unset_and_the_jo
         numbers = run_job(desk.site, "month").issued
         return sorted(number for number in numbers if number.startswith(("pool", "transmission")))
 
+    set_clock(desk, "2025-10-15")  # Every later month of the tariff would be billed too.
     load_master(desk, "merc-2016")
     load_flows(desk)
     load_prices(desk)

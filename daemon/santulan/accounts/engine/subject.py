@@ -16,6 +16,7 @@ from santulan.kinds.master import ENTITIES
 from santulan.site import Site
 from santulan.store import inputs
 from santulan.tables import Table
+from santulan.text import nearest_name
 
 
 @dataclass(frozen=True)
@@ -60,8 +61,9 @@ def require_period(report: str, period: Period | None) -> Period:
 def require_entity(site: Site, entity: str | None) -> None:
     """Refuse a name that no entity has."""
     with site.database.connection() as connection:
-        if entity is not None and entity not in inputs.names(connection, ENTITIES):
-            raise Refusal(f"there is no entity {entity}: `santulan report entities` lists them")
+        if entity is not None and entity not in (known := inputs.names(connection, ENTITIES)):
+            near = nearest_name(entity, known)
+            raise Refusal(f"there is no entity {entity}: `santulan report entities` lists them{near}")
 
 
 class Gauge(NamedTuple):

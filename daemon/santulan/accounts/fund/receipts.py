@@ -15,7 +15,7 @@ from santulan.errors import Problem
 from santulan.files.parsed import Parsed
 from santulan.kinds.fund import BOOKS, DEVIATION_BOOK, RECEIPTS, TRANSMISSION_BOOK
 from santulan.kinds.master import ENTITIES, ISTS
-from santulan.store import inputs, ledger
+from santulan.store import inputs, ledger, runs
 from santulan.store.conflicts import ClassifiedRows
 from santulan.units import indian, rupees
 
@@ -32,17 +32,37 @@ def _members(work: Importing) -> set[str]:
     return {*inputs.names(work.connection, ENTITIES), ISTS}
 
 
+class _Quotable:
+    """The statements that a payment may quote, with their books.
+
+    A revision that changes nothing for a party books nothing, but the party's bill still asks for its balance.
+    """
+
+    def __init__(self, work: Importing, entries: Sequence[Entry]) -> None:
+        bills = [entry for entry in entries if entry.kind == "bill" and entry.reference]
+        self._booked = {(bill.party, bill.reference): bill.book for bill in bills}
+        self._by_account = {(bill.party, bill.subject.partition("/")[0]): bill.book for bill in bills}
+        self._accounts = {statement.number: statement.account for statement in runs.statements(work.connection)}
+
+    def book(self, row: Row) -> str | None:
+        entity, number = row["entity"], row["statement"]
+        if number in self._accounts and (entity, number) not in self._booked:
+            return self._by_account.get((entity, self._accounts[number]))
+        return self._booked.get((entity, number))
+
+
 def complete(work: Importing, parsed: Parsed) -> Parsed:
     """Fill a blank `book` and `returns`, and warn of a receipt that looks like another."""
     ledger.hold(work.connection)
-    accounts = by_party(entries_in_force(ledger.entries(work.connection)))
+    in_force = entries_in_force(ledger.entries(work.connection))
+    accounts, quotable = by_party(in_force), _Quotable(work, in_force)
     stored, members, rows, notes = _stored(work), _members(work), parsed.rows.to_dicts(), []
     known = stored | {row["reference"]: row for row in rows}
     for row in sorted(rows, key=lambda row: row["amount_paise"] < 0):  # A return takes the book of its receipt.
         own, before = accounts.get(row["entity"], []), stored.get(row["reference"], {})
         if row["amount_paise"] < 0:
             row["returns"] = row["returns"] or before.get("returns") or _returned_receipt(row, known)
-        quoted = next((e.book for e in own if e.kind == "bill" and e.reference == row["statement"]), None)
+        quoted = quotable.book(row)
         row["book"] = row["book"] or known.get(row["returns"], {}).get("book") or quoted or before.get("book")
         if row["book"] is None:
             row["book"], doubt = _book_owed(row, own) if row["entity"] in members else (DEVIATION_BOOK, None)
@@ -108,7 +128,7 @@ def check(work: Importing, parsed: Parsed) -> Iterator[Problem]:
     ledger.hold(work.connection)
     entries, members, today = entries_in_force(ledger.entries(work.connection)), _members(work), work.site.today()
     known = members | {entry.party for entry in entries}
-    books = {(entry.party, entry.reference): entry.book for entry in entries if entry.kind == "bill"}
+    quotable = _Quotable(work, entries)
     draws = {bank_key(entry.reference or "") for entry in entries if entry.kind == "lc-draw"}
     stored, rows = _stored(work), parsed.rows.to_dicts()
     spellings = {bank_key(reference): reference for reference in stored}
@@ -121,7 +141,7 @@ def check(work: Importing, parsed: Parsed) -> Iterator[Problem]:
         spelt, before = spellings.setdefault(bank_key(reference), reference), stored.get(reference)
         changes = before is None or bool(work.reason and any(row[name] != before[name] for name in RECEIPTS.values))
         booked = [each for each in (row, before) if changes and each and each["amount_paise"]]
-        billed_in = books.get((entity, statement))
+        billed_in = quotable.book(row)
         faults = (
             ("entity", entity not in known, f"{entity} is no entity and has no bill: correct it, or import entities"),
             (
@@ -147,7 +167,11 @@ def check(work: Importing, parsed: Parsed) -> Iterator[Problem]:
                 bank_key(reference) in draws,
                 "is that of an LC draw, which is credited already: leave it out",
             ),
-            ("statement", statement and not billed_in, f"{statement} did not bill {entity}: correct it"),
+            (
+                "statement",
+                statement and not billed_in,
+                f"{statement} did not bill {entity}: correct it",
+            ),
             ("book", billed_in not in (None, book), f"{statement} is not in that book: give its book as {billed_in}"),
         )
         yield from (Problem(parsed.file, row["row"], column, cause) for column, found, cause in faults if found)

@@ -23,6 +23,7 @@ from santulan.kinds.master import CLASS, ENTITIES, METERS, POINTS, RATIO_PLACES,
 from santulan.kinds.model import Kind
 from santulan.store import inputs, readings
 from santulan.store.database import lock
+from santulan.text import NAMES_SUGGESTED, nearest_name
 
 # How far ahead of this machine's clock a meter's may be before its blocks count as future ones.
 CLOCK_GRACE = timedelta(minutes=5)
@@ -57,6 +58,9 @@ def _check_points(work: Importing, parsed: Parsed) -> Iterator[Problem]:
     invalid_rows: set[int | None] = set()
     for header, column in (("from", "from_party"), ("to", "to_party")):
         cause = pl.format("{} is not an entity, GRID or ISTS: correct it, or import entities first", column)
+        unknown = parsed.rows[column].drop_nulls().unique(maintain_order=True)
+        near = {name: nearest_name(name, parties) for name in unknown.filter(~unknown.is_in(parties))[:NAMES_SUGGESTED]}
+        cause += pl.col(column).replace_strict(near, default="", return_dtype=pl.String)
         for problem in problems(parsed, ~pl.col(column).is_in(parties), header, cause):
             invalid_rows.add(problem.row)
             yield problem

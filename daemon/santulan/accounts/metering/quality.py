@@ -26,7 +26,8 @@ FLAGGED = ~pl.col("quality").is_in([*_TREATMENTS, UNBILLED])
 def quality_notes(connection: Connection, master: Master, points: pl.DataFrame, day: date) -> pl.DataFrame:
     """One row for each stretch of blocks that had the same treatment."""
     unusual = points.filter(pl.col("quality").is_in(list(_TREATMENTS))).with_columns(pl.col("quality").cast(pl.String))
-    treatment = pl.concat_str(pl.col("quality").replace(_TREATMENTS), "why", separator=" ", ignore_nulls=True)
+    done = pl.when("estimate").then(pl.lit("Estimated")).otherwise(pl.col("quality").replace(_TREATMENTS))
+    treatment = pl.concat_str(done, "why", "approval", separator=" ", ignore_nulls=True)
     unusual = unusual.join(_reasons(connection, unusual, day), on=["meter_id", "block"], how="left")
     same = ["point", "from_party", "to_party", "meter_id", "quality", "treatment"]
     stretches = (
@@ -58,15 +59,21 @@ def _unbilled(master: Master, points: pl.DataFrame, day: date) -> pl.DataFrame:
 
 
 def _reasons(connection: Connection, unusual: pl.DataFrame, day: date) -> pl.DataFrame:
-    """Who corrected or approved each such block, and why."""
+    """Who corrected, estimated or approved each such block, and why."""
     ids = unusual.filter(pl.col("quality").is_in(["corrected", "approved"]))["meter_id"].unique().to_list()
     if not ids:
-        return pl.DataFrame(schema={"meter_id": pl.Int32, "block": pl.Int16, "why": pl.String})
+        texts = dict.fromkeys(("why", "approval"), pl.String)
+        return pl.DataFrame(schema={"meter_id": pl.Int32, "block": pl.Int16, "estimate": pl.Boolean, **texts})
     manual = readings.day_readings(connection, day, ids).filter(pl.col("corrected") | pl.col("approved"))
     manual = manual.with_columns(change_id=pl.when("corrected").then("change_id").otherwise("decision_id"))
-    origins = changes.origins(connection, manual["change_id"].unique().to_list())
-    return manual.join(origins, on="change_id").select(
-        "meter_id", "block", why=pl.format("({}): {}", "actor", "reason")
+    origins = changes.origins(connection, {*manual["change_id"], *manual["decision_id"].drop_nulls()})
+    said = origins.select("change_id", why=pl.format("({}): {}", "actor", "reason"))
+    approvals = said.select(decision_id="change_id", approval=pl.format("- approved {}", "why"))
+    estimate = pl.col("corrected") & pl.col("estimated")
+    return (
+        manual.join(said, on="change_id")
+        .join(approvals, on="decision_id", how="left")
+        .select("meter_id", "block", "why", estimate=estimate, approval=pl.when(estimate).then("approval"))
     )
 
 

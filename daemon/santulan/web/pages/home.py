@@ -53,7 +53,8 @@ def log() -> ResponseReturnValue:
 def shown(digest: str) -> ResponseReturnValue:
     with site().database.connection() as connection:
         preview = proposals.preview(connection, digest) or abort(404)
-    return render_template("shown.html", preview=preview, digest=digest)
+        steps = desk_log.of_preview(connection, digest)
+    return render_template("shown.html", preview=preview, digest=digest, steps=steps)
 
 
 @pages.get("/mail")

@@ -5,7 +5,7 @@ from datetime import date
 from typing import Any
 
 from santulan.accounts.engine.account import Account
-from santulan.accounts.engine.documents import Document, open_document
+from santulan.accounts.engine.documents import Document, document_tables, open_document
 from santulan.accounts.fund.load import Books
 from santulan.accounts.fund.operations import pay_out
 from santulan.accounts.fund.safeguards import share_excess, share_of
@@ -139,7 +139,8 @@ def _issue(site: Site, proposal: Proposal) -> Effect:
         raise Refusal(f"the draft is incomplete: {run.gaps[0]}")
     if site.today() < run.period.last:
         raise Refusal(f"{run.period} has not ended")
-    tables, outcome = summary(site, draft), ""
+    # The officer also signs for the blocks that did not come straight from a main meter.
+    tables, outcome = [*summary(site, draft), *(t for t in document_tables(site, draft) if t.name == "quality")], ""
     if proposal.state == CHECKING:
         checks = [check for check in run_checks(site, account, run) if check.open]
         if checks and not proposal.reason:

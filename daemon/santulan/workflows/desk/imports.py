@@ -12,6 +12,7 @@ import polars as pl
 
 from santulan.errors import Refusal
 from santulan.files.parsed import ReadOptions, listed
+from santulan.files.plausible import WARNING
 from santulan.site import Site
 from santulan.store import proposals
 from santulan.store.proposals import Proposal
@@ -78,10 +79,11 @@ def run_import(site: Site, proposal: Proposal) -> Effect:
     if len(done.skipped) > _SHOWN_SKIPPED:
         skipped.append(f"In all, {indian(len(done.skipped))} rows are skipped.")
     counts = ", ".join(f"{indian(count)} {name}" for name, count in vars(done.total).items() if count) or "none"
-    tables, summary = done.tables("Rows"), [*done.read_as, *done.notes]
+    doubts = [note for note in done.notes if WARNING in note]
+    tables, summary = done.tables("Rows"), [*done.read_as, *(note for note in done.notes if note not in doubts)]
     if "row" in details:
         tables, summary = [Table("typed", "As typed", pl.DataFrame([dict(details["row"])])), *tables], []
-    return Effect(f"Done. Rows: {counts}.", summary, tables, [*done.warnings, *skipped])
+    return Effect(f"Done. Rows: {counts}.", summary, tables, [*doubts, *done.warnings, *skipped])
 
 
 def _write_files(site: Site, proposal: Proposal, folder: Path) -> list[Path]:

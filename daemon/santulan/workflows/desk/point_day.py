@@ -18,6 +18,7 @@ from santulan.site import Site
 from santulan.store import readings
 from santulan.store.database import Connection
 from santulan.tables import Table
+from santulan.text import nearest_name
 from santulan.units import decimals
 
 _BLOCKS = range(1, BLOCKS_PER_DAY + 1)
@@ -40,8 +41,10 @@ def point_day(site: Site, point: str, day: date) -> PointDay:
     with site.database.snapshot() as connection:
         master = load_master(connection)
         rows = on_day(master.points, day).filter(point=point)
+        rows = rows if rows.height else master.points.filter(point=point)  # Its page then leads to its other days.
         if rows.is_empty():
-            raise Refusal(f"there is no point {point} on {day}: check its name, and the day")
+            near = nearest_name(point, set(master.points["point"]))
+            raise Refusal(f"there is no point {point}: check its name{near}")
         ends = rows["from_party"][-1], rows["to_party"][-1]
         meters = on_day(master.meters, day).filter(point=point).sort(pl.col("role") != ROLES[0], "role")
         stored = readings.day_readings(connection, day, meters["meter_id"].to_list())

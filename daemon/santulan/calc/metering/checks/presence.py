@@ -39,7 +39,11 @@ def gaps(day: Day, blocks: pl.DataFrame) -> pl.DataFrame:
     groups = groups.with_columns(detail=pl.format("No reading from any of {} meters", "meters"))
     return pl.concat(
         [
-            findings(meters, "gap", "Restore the link, or download the meter and import its blocks"),
+            findings(
+                meters,
+                "gap",
+                "Restore the link, import the meter's download, or run `santulan estimate`",
+            ),
             findings(groups, "gap", "Check the gateway, broker or daemon that they share, or import their files"),
         ]
     )
