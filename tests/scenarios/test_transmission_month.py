@@ -75,7 +75,8 @@ def test_the_job_issues_every_statement_as_worked_out(desk):
     standby, other = deviation_paise(desk, "2025-09-12"), deviation_paise(desk, "2025-09-13")
     bill = settled(desk, "open-access")[1]["open-access"].rows.row(0, named=True)
     assert bill["deviation_rs"] * 100 == standby["total_paise"] + other["total_paise"]
-    assert bill["standby_relief_rs"] * 100 == -(standby["base_paise"] + standby["additional_paise"]) > 0
+    # It also makes good the 20% of clause (ix), which the standby energy alone brought on.
+    assert (standby["base_paise"], bill["standby_relief_rs"]) == (-32_000_00, 38_400)
     lines = booked(desk, "open-access")
     assert sum(line.amount_paise for line in lines) == 0
     assert sum(line.amount_paise for line in lines if line.party == "MILL") == bill["booked_rs"] * 100

@@ -169,5 +169,5 @@ def test_a_template_of_another_kind_is_named_as_such(desk, tmp_path):
     for column, cell in enumerate(("P-1", "GRID", "NORTH"), 1):
         book["points"].cell(2, column, cell)
     book.save(path)
-    with pytest.raises(InvalidFile, match="import points"):
+    with pytest.raises(InvalidFile, match="import it as points"):
         import_files(desk.site, "meters", [path])

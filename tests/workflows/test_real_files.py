@@ -21,12 +21,9 @@ def test_the_npd_sample_loads_as_96_blocks(desk):
     assert desk.query("select max(energy_milliwh) - min(energy_milliwh) from registers") == [(2_356_700,)]
 
 
-def test_the_eastern_regions_meters_and_formulae_are_refused_by_defect_and_load_without_them(desk):
+def test_the_eastern_regions_meters_load_without_their_dummy_and_its_formulae_without_their_defects(desk):
     master, formulae = real_data("meters", "master.dat"), real_data("meters", "FICTMTRS.CFG")
-    with pytest.raises(InvalidFile, match="VA-01"):
-        import_files(desk.site, "master", [master])
-    assert desk.query("select count(*) from points") == [(0,)]
-    import_files(desk.site, "master", [master], skip_invalid=True)
+    assert any("(VA-01) was skipped as a dummy" in note for note in import_files(desk.site, "master", [master]).notes)
     assert desk.query("select count(distinct point) from meters") == [(1607,)]
     with pytest.raises(InvalidFile, match="FK-10") as refusal:
         import_files(desk.site, "formulae", [formulae])

@@ -75,8 +75,9 @@ def _status_items(query: StatusQuery) -> Iterator[Item]:
 def check_gauges(site: Site) -> Iterator[Gauge]:
     with site.database.connection() as connection:
         drafts = stored.checked_drafts(connection)
-    counts: Counter[tuple[str, str]] = Counter()
-    stakes: Counter[tuple[str, str]] = Counter()
+    # One series is always there, so that a site with no open check shows 0 and not a lack of data.
+    counts = Counter({("deviation", "finding"): 0})
+    stakes = counts.copy()
     for draft in drafts:
         for check in draft.checks:
             if check.open and draft.period.last < site.today():

@@ -66,7 +66,7 @@ def test_an_open_finding_is_shown_everywhere_and_holds_a_strict_issue_until_acce
     assert desk.query("select accepted from statements") == [("the check meter is under test",)]
     accepted = next(t for t in report(desk.site, "weekly", WEEK, version="issued") if t.name == "accepted")
     assert accepted.rows.filter(check="finding").height == 2 and "under test" in accepted.notes[0]
-    assert next(check_gauges(desk.site)).samples == []
+    assert next(check_gauges(desk.site)).samples == [(["deviation", "finding"], 0)]
 
 
 def test_a_script_is_warned_of_a_missing_regional_bill_and_goes_on(desk):
