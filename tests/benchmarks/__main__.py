@@ -38,6 +38,7 @@ CASES = {
     "checks": checks.checking,
     "tenfold": accounts.tenfold,
     "publish": accounts.publishing,
+    "sixty": accounts.publishing_sixty,
     "monthly": accounts.monthly,
     "busy": endurance.busy,
     "memory": endurance.month,

@@ -151,3 +151,12 @@ def publishing(bench):
     own = apart(_publish, state.home, _state_files)
     yield Figure("Writing the state's own files", str(own), "at most 600 MiB", own.peak_mib <= 600)
     yield time_ratio("Writing every file", apart(_publish, state.home, publish.publish), baseline, 20)
+
+
+def publishing_sixty(bench):
+    """To compare with another release, time `publish` on the same fleet in that release's checkout."""
+    with bench.state(Fleet(bench.sized(600, 20))) as state:
+        settle(state.fill(WEEK.days).site, DEVIATION, WEEK)
+        issue(state.site, DEVIATION, WEEK)
+        (sample,) = medians(bench.repeats, partial(apart, _publish, state.home, publish.publish))
+    yield Figure(f"Writing every file for {state.fleet.entities} entities", str(sample))
