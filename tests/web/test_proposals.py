@@ -113,6 +113,15 @@ def test_estimates_are_billed_only_after_an_officer_approves_them(web):
     assert "The draft is incomplete" in web.clerk.read(web.clerk.ask(STATEMENT, reason="Made up"))
     web.officer.step(page, "approve")
     assert "Draft, not issued" in web.clerk.read(STATEMENT)
+    proposed = web.clerk.read(web.clerk.ask(STATEMENT, reason="Made up"))
+    assert "Entity Total Rs Class" in proposed
+    assert "Estimated (clerk)" in proposed and "approved (clerk, approved by officer): PT fuse" in proposed
+
+
+def test_the_chart_of_a_day_before_a_point_began_leads_to_its_other_days(week):
+    week.desk.load("points", "point,from,to,valid_from", f"P-NEW,GRID,BUYER,{TUESDAY}")
+    assert "Later" in week.clerk.read(f"/findings/point?point=P-NEW&day={MONDAY}")
+    assert "Did you mean P-NEW?" in week.clerk.read(f"/findings/point?point=p-new&day={MONDAY}", None)
 
 
 def test_the_chart_sets_a_points_meters_against_the_schedule_that_its_other_points_leave(week):

@@ -79,3 +79,8 @@ def test_the_certificate_gives_the_issued_figures_and_never_a_draft(desk):
         certificate, "item", "month", "year_to_date"
     )
     assert dict(certificate.footer)["Certificate"] == "energy/2026-03/R0/GEN"
+
+
+def test_a_file_without_a_block_column_declares_whole_days(desk):
+    desk.load("declarations", "entity,date,declared_mwh", "GEN,2026-04-01,110")
+    assert desk.query("select block, declared_wh from declarations where date = '2026-04-01'") == [(None, 110 * 10**6)]
