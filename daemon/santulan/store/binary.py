@@ -1,6 +1,6 @@
 """PostgreSQL's binary forms for columns of integers, packed and unpacked with NumPy and no loop over rows."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -44,3 +44,9 @@ def _rows(part: pl.DataFrame, widths: Mapping[str, int], text: str | None) -> by
 def integer_column(name: str, sent: bytes | None, width: int) -> pl.Series:
     """Integers of one width, end to end, as `int4send` and `int8send` give them."""
     return pl.Series(name, np.frombuffer(sent or b"", f">i{width}").astype(np.int64))
+
+
+def integer_columns(names: Sequence[str], sent: bytes | None) -> list[pl.Series]:
+    """Split rows of eight bytes, each of which holds one integer, or two integers of four bytes."""
+    values = integer_column("", sent, 8 // len(names))
+    return [values.gather_every(len(names), at).alias(name) for at, name in enumerate(names)]

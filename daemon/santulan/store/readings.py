@@ -28,6 +28,14 @@ _MEASURES = {
     "voltage_v": 4,
 }
 _WIDTHS = {"meter_id": 4, "start": 8, "change_id": 8, **_MEASURES, "estimated": 1}
+# What `_select` asks for. The server's time goes by the number of values, so two small ones share eight bytes.
+_PAIR = "int8send(coalesce({}, -1)::bigint * 4294967296 + (coalesce({}, -1)::bigint & 4294967295))"
+_SENT: dict[tuple[str, ...], str] = {
+    ("meter_id", "estimated"): _PAIR.format("meter_id", "estimated::integer + 2 * (marks is not null)::integer"),
+    ("frequency_millihz", "voltage_v"): _PAIR.format("frequency_millihz", "voltage_v"),
+    ("start",): "timestamptz_send(start)",
+    **{(name,): f"int8send(coalesce({name}, -1))" for name in ("change_id", *_MEASURES) if _WIDTHS[name] == 8},
+}
 _KEY = ["meter_id", "date", "block"]
 _BLOCK_MICROSECONDS = BLOCK.seconds * 10**6
 # From PostgreSQL's epoch to the Indian midnight that starts Polars' day 0.
@@ -118,16 +126,12 @@ def _between(since: datetime, until: datetime, ids: Collection[int] | None, as_o
 
 def _select(connection: Connection, table: str, where: sql.Composable) -> pl.DataFrame:
     """Read each column as one string of bytes: a million rows then cost no million Python objects."""
-    widths = {**_WIDTHS, "estimated": 4}
-    values = {name: f"int{width}send(coalesce({name}, -1))" for name, width in widths.items()}
-    values["start"] = "timestamptz_send(start)"
-    values["estimated"] = "int4send(estimated::integer + 2 * (marks is not null)::integer)"
-    columns = sql.SQL(", ".join(f"string_agg({value}, '')" for value in values.values()))
+    columns = sql.SQL(", ".join(f"string_agg({value}, '')" for value in _SENT.values()))
     query = sql.SQL("select {}, array_agg(marks) filter (where marks is not null) from {} where {}").format(
         columns, sql.Identifier(table), where
     )
     *sent, marks = connection.execute(query, binary=True, prepare=False).fetchall()[0]
-    frame = pl.DataFrame(list(map(binary.integer_column, widths, sent, widths.values())))
+    frame = pl.DataFrame([part for pair in zip(_SENT, sent, strict=True) for part in binary.integer_columns(*pair)])
     marked = pl.Series("marks", dtype=pl.String).extend_constant(None, frame.height)
     if marks:
         marked = marked.scatter((frame["estimated"] >= 2).arg_true(), marks)

@@ -131,10 +131,17 @@ def metered_points(
     rows = _place_readings(master, day).select("point", "from_party", "to_party", "nominal_v", "place", "^.*_block$")
     points = by_block(rows).with_columns(place)
     for part in (*parts, held):
-        points = points.join(part, on="place", how="left", maintain_order="left")
+        points = points.hstack(_at_places(part, points["place"], rows.height * BLOCKS_PER_DAY))
     return points.with_columns(
         gap=pl.when(pl.col("quality").is_null()).then(pl.col("gap").fill_null("no reading"))
     ).select(COLUMNS)
+
+
+def _at_places(part: pl.DataFrame, places: pl.Series, last_place: int) -> pl.DataFrame:
+    """Give the row of `part` for each place, or a row of nulls. This does what a join does, several times as fast."""
+    row_at = pl.repeat(None, last_place + 1, dtype=pl.UInt32, eager=True)
+    row_at.scatter(part["place"], pl.int_range(part.height, dtype=pl.UInt32, eager=True))
+    return part.select(pl.exclude("place").gather(row_at.gather(places)))
 
 
 def with_formulae(master: Master, points: pl.DataFrame, day: date) -> pl.DataFrame:
