@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from santulan.accounts.engine.documents import open_document
 from santulan.store import runs
+from santulan.workflows.accounts import ACCOUNTS
 from santulan.workflows.publish import STATEMENTS, publish
 from santulan.workflows.recompute import recompute_statements
 from tests.soak.faults import DEVIATION
@@ -21,10 +22,10 @@ def readings_equal_the_meters_record(soak):
 
 def no_statement_is_doubled_or_half_issued(soak, weeks):
     desk, query = soak.desk, soak.desk.query
-    revisions = "select array_agg(revision order by revision), array_agg(digest order by revision)"
-    by_week = query(f"{revisions} from statements s join runs using (run_id) group by s.account, s.first_day")
-    assert len(by_week) == weeks
-    for numbers, digests in by_week:
+    revisions = "select s.account, array_agg(revision order by revision), array_agg(digest order by revision)"
+    by_period = query(f"{revisions} from statements s join runs using (run_id) group by s.account, s.first_day")
+    assert Counter(account for account, *_ in by_period)[DEVIATION.name] == weeks  # The daemon issues months too.
+    for _, numbers, digests in by_period:
         assert numbers == list(range(len(numbers))) and len(set(digests)) == len(digests)
     latest = "select first_day, party, -sum(amount_rs) from reports.statement_lines where latest group by 1, 2"
     bills = {(week(n).first, buyer): soak.grid.bill_rs(buyer, n) for n in range(weeks) for buyer in BUYERS}
@@ -34,10 +35,12 @@ def no_statement_is_doubled_or_half_issued(soak, weeks):
     assert {(day, party): paise / 100 for day, party, paise in query(booked)} == bills
     results = recompute_statements(desk.site)
     assert not any(results.values()), results
-    assert {reference for (reference,) in query("select reference from ledger_entries where kind = 'bill'")} == {
-        *results
-    }
-    return f"{len(results)} statements of {weeks} weeks are each issued and booked once, for the right amounts"
+    weekly = {number for number in results if number.startswith(DEVIATION.name)}
+    assert {reference for (reference,) in query("select reference from ledger_entries where kind = 'bill'")} == weekly
+    return (
+        f"{len(results)} statements are each issued once and recompute. "
+        f"The {len(weekly)} of {weeks} weeks are each booked once, for the right amounts"
+    )
 
 
 def every_statement_is_published_whole(soak, scratch):
@@ -47,10 +50,10 @@ def every_statement_is_published_whole(soak, scratch):
         issued = runs.statements(connection)
     expected = {}
     for statement in issued:
-        kind = statement.revision > 0
+        kind = f"{statement.account} {statement.revision > 0}"
         if kind not in expected:
-            document = open_document(site, DEVIATION, statement.period, statement.revision)
-            expected[kind] = _count_files(publish(site, document, scratch / str(kind)).parent)
+            document = open_document(site, ACCOUNTS[statement.account], statement.period, statement.revision)
+            expected[kind] = _count_files(publish(site, document, scratch / kind).parent)
         assert _count_files(site.home / STATEMENTS / statement.number) == expected[kind], statement.number
     index = (site.home / STATEMENTS / "index.html").read_text()
     assert all(statement.number in index for statement in issued)

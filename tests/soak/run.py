@@ -2,6 +2,7 @@
 
 import asyncio
 import random
+import shutil
 import time
 from collections import Counter
 from contextlib import ExitStack
@@ -75,7 +76,13 @@ async def soak(folder, faults, seed, only):
             await daemon.answers()
             await site.caught_up()
             daemon.kill()
-        _audit(site, folder)
+        try:
+            _audit(site, folder)
+        except AssertionError:
+            postgres.stop()
+            for name in ("database", "site"):  # The disks vanish with this process.
+                shutil.copytree(disks[name].path, folder / f"kept-{name}")
+            raise
     assert "Traceback" not in log.read_text(), f"there is a traceback in {log}"
     print("Clean.")
 

@@ -1,19 +1,16 @@
 """Writes workbooks that `import` reads: the headers are in the first row, with nothing above or below the rows."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
 import polars as pl
-import xlsxwriter
-from xlsxwriter.exceptions import FileCreateError
 
 from santulan.errors import Refusal
 from santulan.kinds.model import Field, Kind
-from santulan.output.workbook import SHEET_ROWS
+from santulan.output.workbook import SHEET_ROWS, new_workbook
 from santulan.tables import Table
 from santulan.text import safe_lines
 
@@ -22,28 +19,19 @@ _TEXT_TYPES = ("name", "text", "choice", "from", "until")
 _PROMPT_CHARACTERS, _TITLE_CHARACTERS = 255, 32
 
 
-@contextmanager
-def _workbook(path: Path) -> Iterator[Any]:
-    try:
-        with xlsxwriter.Workbook(str(path), {"constant_memory": True}) as book:
-            yield book
-    except FileCreateError as error:
-        raise Refusal(f"{path} cannot be written: {error}") from None
-
-
 def write_rows(kind: Kind, parts: Iterable[pl.DataFrame], path: Path) -> None:
     frames: list[pl.DataFrame] = []
     for part in parts:
         frames.append(part)
         if sum(frame.height for frame in frames) >= SHEET_ROWS:
             raise Refusal(f"{kind.name} have more rows than a sheet holds: write CSV, or give a period or --entity")
-    with _workbook(path) as book:
+    with new_workbook(path) as book:
         _fill(_sheet(book, kind.name, kind), (row for frame in frames for row in frame.iter_rows()))
 
 
 def write_template(kind: Kind, guide: Table, path: Path) -> None:
     """The example has a sheet of its own, so that it cannot be imported by mistake."""
-    with _workbook(path) as book:
+    with new_workbook(path) as book:
         sheet = _sheet(book, kind.name, kind)
         for column, (field, text) in enumerate(zip(kind.fields, guide.rows["notes"], strict=True)):
             choices = ["yes", "no"] if field.type == "flag" else list(field.choices)

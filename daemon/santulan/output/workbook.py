@@ -2,10 +2,12 @@
 
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache, partial
+from io import BytesIO
 from pathlib import Path
 from typing import Any
 
@@ -35,15 +37,23 @@ def write_workbook(tables: Sequence[Table], path: Path, heading: Sequence[str] =
     for name, stacked in sheets.items():
         if sum(t.rows.height + len(t.footer) + len(t.notes) + 5 for t in stacked) + len(heading) > SHEET_ROWS:
             raise Refusal(f"{name} has more rows than a sheet holds: write CSV, or narrow it with --entity")
+    with new_workbook(path) as book:
+        taken: set[str] = set()
+        style = cache(lambda **properties: book.add_format({"valign": "top", **properties}))
+        if bill:
+            _Sheet(book.add_worksheet(_sheet_name("Bill", taken)), style).write_bill(bill)
+        for name, stacked in sheets.items():
+            _Sheet(book.add_worksheet(_sheet_name(name, taken)), style).write(heading, stacked)
+
+
+@contextmanager
+def new_workbook(path: Path) -> Iterator[Any]:
+    """Zip the workbook in memory. On a full disk XlsxWriter would leave its own file open, and fail again later."""
     try:
-        with xlsxwriter.Workbook(str(path), {"constant_memory": True}) as book:
-            taken: set[str] = set()
-            style = cache(lambda **properties: book.add_format({"valign": "top", **properties}))
-            if bill:
-                _Sheet(book.add_worksheet(_sheet_name("Bill", taken)), style).write_bill(bill)
-            for name, stacked in sheets.items():
-                _Sheet(book.add_worksheet(_sheet_name(name, taken)), style).write(heading, stacked)
-    except FileCreateError as error:
+        with xlsxwriter.Workbook(packed := BytesIO(), {"constant_memory": True}) as book:
+            yield book
+        path.write_bytes(packed.getbuffer())
+    except (FileCreateError, OSError) as error:
         raise Refusal(f"{path} cannot be written: {error}") from None
 
 
