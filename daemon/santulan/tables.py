@@ -39,7 +39,7 @@ def party_column(rows: pl.DataFrame) -> str | None:
 def only(rows: pl.DataFrame, party: str) -> pl.DataFrame:
     """One party's rows, where the rows name parties."""
     column = party_column(rows)
-    if column is None:
+    if column is None or rows.is_empty():
         return rows
     general = "clause" in rows.columns  # A rule that names no entity holds for all.
     # A pooling station and its agency also see the shares of the station's generators.

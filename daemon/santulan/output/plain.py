@@ -103,12 +103,11 @@ def cell_text(name: str, dtype: pl.DataType) -> pl.Expr:
     elif dtype == pl.Datetime:
         text = cell.dt.convert_time_zone(ZONE_NAME).dt.strftime("%Y-%m-%d %H:%M")
     elif dtype.is_numeric():
-        # Read backwards, a comma follows the first three whole digits and then every two.
-        # A number too short for that is taken whole, and its comma is dropped again.
+        # The digits before the last three whole ones go in twos, counted from the right.
         places = dtype.scale if isinstance(dtype, pl.Decimal) else 0
-        first = rf"^.{{{places + bool(places)}}}\d{{3}}\B"
-        text = cell.cast(pl.String).str.reverse().str.replace_all(rf"{first}|^[\d.]+|\d\d\B", "${0},")
-        text = text.str.reverse().str.replace(r"^(-?),", "${1}")
+        plain, last = cell.cast(pl.String), places + bool(places) + 3
+        leading = plain.str.head(-last).str.reverse().str.replace_all("[0-9]{1,2}", ",$0").str.reverse()
+        text = leading + plain.str.tail(last)
     else:
         text = cell.cast(pl.String).str.replace_all(CONTROL, " ")
     return text.fill_null("").alias(name)
