@@ -48,24 +48,21 @@ def every_statement_is_published_whole(soak, scratch):
     site = soak.desk.site
     with site.database.connection() as connection:
         issued = runs.statements(connection)
-    expected = {}
     for statement in issued:
-        kind = f"{statement.account} {statement.revision > 0}"
-        if kind not in expected:
-            document = open_document(site, ACCOUNTS[statement.account], statement.period, statement.revision)
-            expected[kind] = _count_files(publish(site, document, scratch / kind).parent)
-        assert _count_files(site.home / STATEMENTS / statement.number) == expected[kind], statement.number
+        document = open_document(site, ACCOUNTS[statement.account], statement.period, statement.revision)
+        expected = _whole_files(publish(site, document, scratch / statement.number).parent)
+        assert _whole_files(site.home / STATEMENTS / statement.number) == expected, statement.number
     index = (site.home / STATEMENTS / "index.html").read_text()
     assert all(statement.number in index for statement in issued)
     return "Every statement has all its files"
 
 
-def _count_files(folder):
+def _whole_files(folder):
     endings = {".html": b"</html>", ".pdf": b"%%EOF", ".xlsx": b"PK\5\6"}
     files = [path for path in folder.rglob("*") if path.is_file()]
     for path in files:
         assert path.stat().st_size and endings.get(path.suffix, b"") in path.read_bytes()[-64:], f"{path} is cut short"
-    return Counter(path.suffix for path in files)
+    return {path.relative_to(folder) for path in files}
 
 
 def the_books_balance(soak):
