@@ -35,7 +35,21 @@ DEAD_METER, DRIFTING_METER, STUCK_METER = "AMBER-NORTH-M", "BERYL-220-M", "OPAL-
 FIVE_MINUTE_METER = "TOPAZ-220-M"
 DLMS_METERS = ("CORAL-132-M", "SLATE-220-M", FIVE_MINUTE_METER)
 _LC_PAISE = 10**8
-_SETTINGS = '[site]\nname = "Demonstration State Load Despatch Centre"\ntransmission_rules = "merc-2016"\n'
+_BANK = 'bank = "Example Bank (fictional)"\nifsc = "EXAM0000123"'
+_SETTINGS = f"""[bill.accounts.deviation]
+holder = "Deviation Pool Account"
+number = "000123456789"
+{_BANK}
+
+[bill.accounts.transmission]
+holder = "Transmission Charges Account"
+number = "000987654321"
+{_BANK}
+
+[site]
+name = "Demonstration State Load Despatch Centre"
+transmission_rules = "merc-2016"
+"""
 
 
 def _at(day: int, hour: int) -> datetime:

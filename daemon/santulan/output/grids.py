@@ -1,12 +1,14 @@
 """Tables as cells of text, which the desk shows and keeps as the record of what was shown."""
 
 from dataclasses import replace
+from itertools import takewhile
 from typing import TypedDict
 
 from santulan.output.plain import cell_text, for_people, total_row
 from santulan.tables import Table
 
 _WIDE, _ANSWER = 9, "total_rs"
+_KEYS = ("entity", "date", "block", "time")
 
 
 class Grid(TypedDict):
@@ -46,9 +48,10 @@ def grid(table: Table, most: int, start: int = 0) -> Grid:
 
 
 def _answer_first(table: Table) -> Table:
-    """Put a wide table's total beside its first column, where even a phone shows it, and drop its empty columns."""
+    """Put a wide table's total beside its keys, where even a phone shows it, and drop its empty columns."""
     rows = table.rows
     if rows.width < _WIDE or _ANSWER not in rows.columns[1:] or not rows.height:
         return table
-    order = dict.fromkeys([rows.columns[0], _ANSWER, *(name for name in rows.columns if rows[name].count())])
+    keys = rows.columns[0], *takewhile(_KEYS.__contains__, rows.columns[1:])
+    order = dict.fromkeys([*keys, _ANSWER, *(name for name in rows.columns if rows[name].count())])
     return replace(table, rows=rows.select(*order), totals=[name for name in table.totals if name in order])
