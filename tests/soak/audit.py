@@ -39,7 +39,7 @@ def no_statement_is_doubled_or_half_issued(soak, weeks):
     assert {reference for (reference,) in query("select reference from ledger_entries where kind = 'bill'")} == weekly
     return (
         f"{len(results)} statements are each issued once and recompute. "
-        f"The {len(weekly)} of {weeks} weeks are each booked once, for the right amounts"
+        f"The {len(weekly)} weekly ones, of {weeks} weeks, are each booked once, for the right amounts"
     )
 
 
