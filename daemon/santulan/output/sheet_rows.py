@@ -31,6 +31,11 @@ def commas_in(whole_digits: int) -> int:
     return min(max(whole_digits - 2, 0) // 2, MOST_COMMAS)
 
 
+def pack_in_memory(book: Any) -> None:
+    """Spare a workbook the temporary file for each of its parts. As an option, this would end constant-memory mode."""
+    book.in_memory = True
+
+
 def write_rows(
     sheet: Any,
     first_row: int,

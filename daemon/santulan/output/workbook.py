@@ -19,10 +19,11 @@ from santulan.blocks import IST
 from santulan.errors import Refusal
 from santulan.output.bill import Bill
 from santulan.output.plain import for_people, total_row
-from santulan.output.sheet_rows import commas_in, number_format, write_rows
+from santulan.output.sheet_rows import commas_in, number_format, pack_in_memory, write_rows
 from santulan.tables import Table
 
 SHEET_ROWS = 1_048_576
+_MOST_CELLS_IN_MEMORY = 500_000
 _NAME_LENGTH = 31
 _WIDEST = 60
 _LINE_POINTS, _HEADING_POINTS, _TALLEST_POINTS = 15, 48, 409
@@ -38,6 +39,8 @@ def write_workbook(tables: Sequence[Table], path: Path, heading: Sequence[str] =
         if sum(t.rows.height + len(t.footer) + len(t.notes) + 5 for t in stacked) + len(heading) > SHEET_ROWS:
             raise Refusal(f"{name} has more rows than a sheet holds: write CSV, or narrow it with --entity")
     with new_workbook(path) as book:
+        if sum(table.rows.height * table.rows.width for table in tables) < _MOST_CELLS_IN_MEMORY:
+            pack_in_memory(book)
         taken: set[str] = set()
         style = cache(lambda **properties: book.add_format({"valign": "top", **properties}))
         if bill:

@@ -1,6 +1,7 @@
 """The daemon: puts the drivers, the sink, the jobs and the endpoints together, and keeps each of them running."""
 
 import asyncio
+import gc
 import logging
 import time
 from collections.abc import Awaitable, Callable, Iterable
@@ -79,6 +80,8 @@ class Daemon:
     async def run(self, stop: asyncio.Event) -> None:
         """Work until `stop` is set, then drain. Raises Refusal for a database of another version."""
         self._loop = asyncio.get_running_loop()
+        # Ingest makes millions of short-lived objects. By default Python would look for cycles after every 700.
+        gc.set_threshold(50_000)
         timetable = scheduler.timetable(self._site.settings.daemon.job_seconds, self._accounts.wake, self._live.wake)
         with self._endpoints.serving():
             log.info("serving /metrics, /healthz and /readyz at http://%s", self.address)

@@ -4,6 +4,7 @@ import math
 import struct
 from datetime import datetime, timedelta
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 from santulan_drivers.polled.faults import BadReply
@@ -127,6 +128,7 @@ def _value(data: bytes, at: int, depth: int) -> tuple[Value, int]:
     raise BadReply(f"the reply holds data of type {tag}, which the driver does not read")
 
 
+@lru_cache(maxsize=1024)
 def obis_bytes(code: str) -> bytes:
     return bytes(map(int, code.split(".")))
 

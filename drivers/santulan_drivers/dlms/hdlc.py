@@ -1,6 +1,8 @@
 """HDLC (IEC 62056-46) on a serial line or on TCP: frames, and the link that carries APDUs in them."""
 
+import re
 from binascii import crc_hqx
+from functools import lru_cache
 from typing import NamedTuple
 
 from santulan_drivers.dlms.link import LONGEST_APDU, Link, Peer
@@ -14,6 +16,9 @@ _LLC_REQUEST, _LLC_REPLY = b"\xe6\xe6\0", b"\xe6\xe7\0"
 _DEFAULT_DATA_BYTES, _LEAST_DATA_BYTES, _RECEIVE_LIMIT_PARAMETER = 128, 32, 6
 _LONGEST_HEADER = 14  # The flag, the format, two addresses of up to four bytes, the control byte and the check.
 _MOST_FRAMES_A_REPLY = LONGEST_APDU // _LEAST_DATA_BYTES
+# The destination and the source. Each ends with its first odd byte.
+_ODD = re.escape(bytes(range(1, 256, 2)))
+_ADDRESSES = re.compile(b"([^%b]*[%b])" % (_ODD, _ODD) * 2)
 _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
@@ -43,6 +48,7 @@ def server_address(peer: Peer) -> bytes:
     return encode_address(*divmod(peer.logical_device, 128), *divmod(peer.unit, 128))
 
 
+@lru_cache(maxsize=4096)  # Every meter with the same address is sent the same frames.
 def encode_frame(frame: Frame) -> bytes:
     length = 5 + len(frame.destination) + len(frame.source) + (len(frame.data) + 2 if frame.data else 0)
     body = (_FORMAT | _SEGMENTED * frame.segmented | length).to_bytes(2) + frame.destination + frame.source
@@ -80,10 +86,10 @@ def take_frame(buffer: bytearray) -> Frame | None:
 
 def _header(buffer: bytearray, end: int) -> tuple[bytes, bytes, int, int] | None:
     """Return the destination, the source, the control byte and the place of the data, if the header's check holds."""
-    ends = [at + 1 for at in range(3, min(end, _LONGEST_HEADER) - 3) if buffer[at] & 1][:2]
-    if len(ends) < 2 or checksum(buffer[1 : ends[1] + 1]) != buffer[ends[1] + 1 : ends[1] + 3]:
+    ends = _ADDRESSES.match(buffer, 3, min(end, _LONGEST_HEADER) - 3)
+    if not ends or checksum(buffer[1 : (at := ends.end()) + 1]) != buffer[at + 1 : at + 3]:
         return None
-    return bytes(buffer[3 : ends[0]]), bytes(buffer[ends[0] : ends[1]]), buffer[ends[1]], ends[1] + 3
+    return bytes(ends[1]), bytes(ends[2]), buffer[at], at + 3
 
 
 def _receive_limit(parameters: bytes) -> int:

@@ -29,18 +29,38 @@ class Peer(NamedTuple):
 
 
 class _Connection(asyncio.Protocol):
+    """One timer serves many requests, because setting and cancelling a timer costs as much as reading a frame."""
+
     def __init__(self) -> None:
-        self.buffer, self.lost = bytearray(), False
-        self.arrived = asyncio.Event()
+        self.buffer, self.lost, self.loop = bytearray(), False, asyncio.get_running_loop()
+        self._news: asyncio.Future[None] | None = None
+        self._timer: asyncio.TimerHandle | None = None
 
     def data_received(self, data: bytes) -> None:
         self.buffer += data
         del self.buffer[:-_LONGEST_BUFFER]
-        self.arrived.set()
+        self._wake()
 
     def connection_lost(self, exc: Exception | None) -> None:
         self.lost = True
-        self.arrived.set()
+        self._wake()
+
+    def news(self, deadline: float) -> "asyncio.Future[None]":
+        """Wait for more bytes or for the connection's end. The wait ends by the deadline, and perhaps sooner."""
+        if self._timer is None or self._timer.when() > deadline:
+            if self._timer:
+                self._timer.cancel()
+            self._timer = self.loop.call_at(deadline, self._ring)
+        self._news = self.loop.create_future()
+        return self._news
+
+    def _ring(self) -> None:
+        self._timer = None
+        self._wake()
+
+    def _wake(self) -> None:
+        if self._news and not self._news.done():
+            self._news.set_result(None)
 
 
 class Link(ABC):
@@ -87,15 +107,13 @@ class Link(ABC):
         if self._open is None:
             raise NoReply("the connection closed")
         connection, seconds = self._open[1], min(self._patience or self.timeout_seconds, self.timeout_seconds)
-        try:
-            async with asyncio.timeout(seconds):
-                while (frame := take(connection.buffer)) is None:
-                    if connection.lost:
-                        raise NoReply("the connection closed before the reply")
-                    connection.arrived.clear()
-                    await connection.arrived.wait()
-        except TimeoutError:
-            raise NoReply("no reply in time") from None
+        deadline = connection.loop.time() + seconds
+        while not connection.buffer or (frame := take(connection.buffer)) is None:
+            if connection.lost:
+                raise NoReply("the connection closed before the reply")
+            if connection.loop.time() >= deadline:
+                raise NoReply("no reply in time")
+            await connection.news(deadline)
         self._patience = None
         return frame
 
