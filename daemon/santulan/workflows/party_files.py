@@ -1,5 +1,6 @@
 """Writes each party's web page and workbook. A large statement's parties are shared among processes."""
 
+import gc
 import os
 import pickle
 import subprocess
@@ -94,6 +95,7 @@ def _caution(document: Document, assumed: int) -> str:
 
 
 def _work() -> None:
+    gc.set_threshold(50_000)  # Nearly all that this process makes is freed without a search for cycles.
     parent, home, settings, (account, *statement), bills, folder = pickle.load(sys.stdin.buffer)
     with Site.open(home, settings=settings, check=False) as site:
         parties = Parties(site, Document(ACCOUNTS[account], *statement))
